@@ -1,0 +1,5 @@
+"""Regression beyond the mean."""
+
+from qreg.exceptions import QregWarning
+
+__all__ = ["QregWarning"]

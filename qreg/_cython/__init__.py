@@ -1,0 +1,1 @@
+"""The inner loops. They see arrays only, and run without the GIL."""

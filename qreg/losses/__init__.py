@@ -1,0 +1,1 @@
+"""Losses: small immutable objects that hold the formulas."""
