@@ -1,0 +1,102 @@
+"""A design from arrays, Series and frames."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qreg._typing import Floats
+from qreg.design.columns import is_polars, n_rows, refuse_infinite
+from qreg.design.design import Design, Source
+from qreg.design.matrix import (
+    MatrixCoding,
+    as_floats,
+    find_constant,
+    refuse_infinite_columns,
+    surely_finite,
+    table_matrix,
+)
+from qreg.design.rows import check_policy, complete_rows, read_weights, vector
+from qreg.design.schema import Schema
+from qreg.design.table import Table, index_of, is_table
+
+
+def from_arrays(
+    endog: Any, exog: Any, *, weights: Any = None, freq_weights: Any = None, missing: str = "raise"
+) -> Design:
+    """Build a design from a response and covariates, adding no constant and copying no floats."""
+    check_policy(missing)
+    y, y_labels, y_table = _read(endog, "endog")
+    x, labels, table = _read(exog, "exog")
+    labelled = y_table is not None or table is not None
+    endog_name = str(y_labels[0]) if y_labels else "y"
+    if y.ndim == 2:
+        y = vector(y, "endog")
+    if x.ndim == 1:
+        x = x[:, None]
+    if len(y) != len(x):
+        raise ValueError(f"'endog' has {n_rows(len(y))}, but 'exog' has {len(x):,}.")
+    if not x.size:
+        raise ValueError(f"'exog' has no {'columns' if len(x) else 'rows'}.")
+    table = table or Table(len(x))
+    if y_table is not None and y_table.index is not None:
+        table.aligned(endog, "endog")
+        if table.index is None:
+            table = Table(table.n, y_table.index, table.data)
+
+    rows, n_dropped = None, 0
+    found: dict[str, Floats] = {}
+    finite = surely_finite(y) and surely_finite(x)
+    if not finite or weights is not None or freq_weights is not None:
+        given = {"weights": weights, "freq_weights": freq_weights}
+        rows, found = read_weights(table, given, np.arange(table.n))
+        absent: dict[Hashable, Any] = {name: np.isnan(each) for name, each in found.items()}
+        if not finite:
+            absent[endog_name] = np.isnan(y[rows])
+            gaps = np.isnan(x)[rows]
+            absent.update(zip(_names(x[rows[~gaps.any(axis=1)]], labels), gaps.T, strict=True))
+        keep = complete_rows(absent, len(rows), missing)
+        rows, n_dropped = rows[keep], int(np.sum(~keep))
+        found = {name: each[keep] for name, each in found.items()}
+        if len(rows) < table.n:
+            y, x = y[rows], x[rows]
+        if not finite:
+            refuse_infinite(y, endog_name)
+            refuse_infinite_columns(x, _names(x, labels))
+
+    constant = find_constant(x)
+    schema = Schema(endog_name, MatrixCoding(x.shape[1], constant, labels), constant, labelled)
+    return Design(
+        y,
+        x,
+        found.get("weights"),
+        found.get("freq_weights"),
+        table.labels(rows),
+        n_dropped,
+        schema,
+        Source(table, rows, missing),
+    )
+
+
+def _read(values: Any, name: str) -> tuple[Floats, list[Hashable] | None, Table | None]:
+    """Return contiguous floats, any column labels, and the table of input that has labels."""
+    labels = table = None
+    if type(values) is np.ndarray and values.dtype.names is None:
+        array = as_floats(values, name)
+    elif is_table(values):
+        table = Table.of(values)
+        labels = list(table.data)
+        array = table_matrix(table, labels)
+    elif isinstance(values, pd.Series) or is_polars(values, "Series"):
+        labels = None if values.name is None or values.name == "" else [values.name]
+        table = Table(len(values), index_of(values))
+        array = as_floats(values, str(values.name) if labels else name)
+    else:
+        array = as_floats(values, name)
+    flags = array.flags
+    return array if flags.forc and flags.aligned else array.copy(order="K"), labels, table
+
+
+def _names(x: Floats, labels: list[Hashable] | None) -> list[str]:
+    return MatrixCoding(x.shape[1], find_constant(x) if len(x) else None, labels).names

@@ -1,0 +1,31 @@
+"""Refusing a design that cannot fit in memory, before it is allocated."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED_BYTES = 256e9  # where the system does not tell
+
+
+@cache
+def memory_limit() -> float:
+    """Return the bytes of memory in the machine, or in its container if that has fewer."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    return min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
+
+
+def check_fits(n: int, p: int, advice: str, *, overhead: int = 0) -> None:
+    """Refuse an n by p matrix of floats that, with ``overhead`` more, would exceed the memory."""
+    size = 8 * (n * p + overhead)
+    if size > memory_limit():
+        raise ValueError(
+            f"A design of {n:,} rows and {p:,} columns needs {size / 1e9:,.1f} GB, but there are "
+            f"{memory_limit() / 1e9:,.1f} GB of memory. {advice}"
+        )
