@@ -1,0 +1,81 @@
+"""The check loss integrated over all quantiles, which QRCM minimises."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qreg._cython import crossings
+from qreg._typing import Floats
+from qreg.basis import Basis
+from qreg.basis.table import Table
+from qreg.losses.base import Derivatives, SmoothLoss
+
+_FLAT = 1e-6  # Relative to the size of Q's terms, a slope below this is error in the table.
+
+
+@dataclass(frozen=True)
+class IntegratedLoss(SmoothLoss):
+    """∫ ρ_p(y − Q(p)) dp over (0, 1), where Q(p) = η·b(p).
+
+    With C = {p: Q(p) ≤ y}, a row has
+
+    - gradient g = ∫ (1 − p) b(p) dp − ∫_C b(p) dp,
+    - loss y (|C| − ½) + η·g,
+    - Hessian Σ b(r) b(r)ᵀ / |Q′(r)| over the roots r of Q(r) = y.
+
+    Every root is counted, so the loss is convex whether or not Q rises. The Hessian is 0 where y is
+    outside the range of Q, and is capped where Q′(r) is near 0. Where Q equals y on a whole
+    interval, g is a subgradient.
+    """
+
+    basis: Basis
+
+    @property
+    def degree(self) -> int:
+        return 1
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        return _integrate(self.basis.table, y, eta).loss
+
+    def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
+        k, rows = eta.shape
+        gradient, hessian = np.empty((k, rows)), np.empty((k, k, rows))
+        value = _integrate(self.basis.table, y, eta, gradient, hessian).loss
+        return Derivatives(value, gradient, hessian)
+
+    def cdf(self, y: Floats, eta: Floats) -> Floats:
+        """Return |C|, the distribution function of Q at a uniform p. It never falls in y."""
+        return _integrate(self.basis.table, y, eta).cdf
+
+    def pdf(self, y: Floats, eta: Floats) -> Floats:
+        """Return Σ 1 / |Q′(r)|, the derivative of ``cdf`` in y."""
+        return _integrate(self.basis.table, y, eta).pdf
+
+    def crossing(self, eta: Floats) -> Floats:
+        """Return each row's share of p at which Q falls."""
+        table = self.basis.slope_table
+        flat = _FLAT * table.spread @ np.abs(eta) + np.finfo(float).tiny
+        return _integrate(table, -flat, eta).cdf
+
+
+class _Integrals(NamedTuple):
+    loss: Floats
+    cdf: Floats
+    pdf: Floats
+
+
+def _integrate(
+    table: Table,
+    y: Floats,
+    eta: Floats,
+    gradient: Floats | None = None,
+    hessian: Floats | None = None,
+) -> _Integrals:
+    y, eta = np.ascontiguousarray(y, dtype=float), np.ascontiguousarray(eta, dtype=float)
+    expected = (len(table.moment), len(y))
+    if eta.shape != expected:
+        raise ValueError(f"eta must have shape {expected}, not {eta.shape}.")
+    out = _Integrals(*np.empty((3, len(y))))
+    crossings.integrate(*table, y, eta, *out, gradient, hessian)
+    return out
