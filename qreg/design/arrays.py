@@ -51,11 +51,11 @@ def from_arrays(
     if not finite or weights is not None or freq_weights is not None:
         given = {"weights": weights, "freq_weights": freq_weights}
         rows, found = read_weights(table, given, np.arange(table.n))
-        absent: dict[Hashable, Any] = {name: np.isnan(each) for name, each in found.items()}
+        absent = [(name, np.isnan(each)) for name, each in found.items()]
         if not finite:
-            absent[endog_name] = np.isnan(y[rows])
             gaps = np.isnan(x)[rows]
-            absent.update(zip(_names(x[rows[~gaps.any(axis=1)]], labels), gaps.T, strict=True))
+            names = _names(x[rows[~gaps.any(axis=1)]], labels)
+            absent += [(endog_name, np.isnan(y[rows])), *zip(names, gaps.T, strict=True)]
         keep = complete_rows(absent, len(rows), missing)
         rows, n_dropped = rows[keep], int(np.sum(~keep))
         found = {name: each[keep] for name, each in found.items()}

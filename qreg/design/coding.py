@@ -53,7 +53,7 @@ class FormulaCoding:
     def of(
         cls, terms: Sequence[Term], factors: dict[str, Factor], contrasts: Mapping[str, Any], n: int
     ) -> "FormulaCoding":
-        """Choose the columns of each term, given what ``C()`` was told of each factor's contrasts."""
+        """Choose the columns of each term, given the contrasts that ``C()`` was passed."""
         _check_size(terms, factors, n)
         # Only terms that have the same numeric factors can overlap, and patsy keeps those together.
         families: dict[frozenset[str], list[Term]] = {frozenset(): []}
@@ -87,7 +87,7 @@ class FormulaCoding:
 
     def terms_of(self, variable: Hashable) -> list[str]:
         """Return the terms that are made of one variable alone."""
-        made_of = defaultdict(set)
+        made_of: dict[str, set[Hashable]] = defaultdict(set)
         for block in self.blocks:
             for code in block.factors:
                 made_of[block.term].update(self.factors[code].expression.variables)
@@ -134,15 +134,10 @@ def assemble(blocks: Sequence[Block], values: Mapping[str, Any], n: int) -> Floa
     """Build the matrix from each factor's numbers or level codes."""
     out = np.empty((n, sum(len(block.names) for block in blocks)), order="F")
     start = 0
-    for block in blocks:
-        try:
-            with np.errstate(over="raise"):
-                block.fill(out[:, start : start + len(block.names)], values)
-        except FloatingPointError:
-            raise ValueError(
-                f"{block.term!r} overflows to infinity. Rescale its factors."
-            ) from None
-        start += len(block.names)
+    with np.errstate(all="ignore"):  # the caller names what is not finite
+        for block in blocks:
+            block.fill(out[:, start : start + len(block.names)], values)
+            start += len(block.names)
     return out
 
 
@@ -188,14 +183,10 @@ def _block(
     names = ["Intercept"]
     for position, code in enumerate(used):
         width = factors[code].width
-        if code not in coded:
-            own = [code] if width == 1 else [f"{code}[{j}]" for j in range(width)]
-        elif len(coded[code].matrix) == width:
+        if code in coded:
             own = [code + suffix for suffix in coded[code].column_suffixes]
         else:
-            raise ValueError(
-                f"The contrasts of {code!r} need a row for each of its {width} levels."
-            )
+            own = [code] if width == 1 else [f"{code}[{j}]" for j in range(width)]
         names = [f"{left}:{right}" for right in own for left in names] if position else own
     matrices = {code: np.asarray(each.matrix, dtype=np.float64) for code, each in coded.items()}
     return Block(":".join(term) or "Intercept", used, matrices, names)

@@ -33,7 +33,7 @@ def unlabelled(values: Any) -> Column:
     if isinstance(values, ExtensionArray):
         return values
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data)
+        return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if is_polars(values, "Series"):
         return _from_polars(values)
     array = np.asarray(values)
@@ -82,10 +82,9 @@ def _from_objects(values: Column) -> Column:
 
 def is_missing(values: Column) -> Bools:
     """Mark the rows that have a missing entry."""
-    if values.dtype.kind == "f":
-        absent = np.isnan(plain(values))  # Arrow tells NaN from null
-    else:
-        absent = np.asarray(pd.isna(values))
+    if isinstance(values, ExtensionArray) and values.dtype.kind == "f":
+        values = plain(values)  # Arrow tells NaN from null
+    absent = np.isnan(values) if values.dtype.kind == "f" else np.asarray(pd.isna(values))
     return absent if absent.ndim == 1 else absent.any(axis=1)
 
 
@@ -140,6 +139,6 @@ def refuse_infinite(values: Floats, name: object) -> None:
         )
 
 
-def n_rows(count: int) -> str:
+def n_rows(count: int | np.integer) -> str:
     """Return "1 row" or "2,000 rows"."""
     return f"{count:,} row{'' if count == 1 else 's'}"

@@ -28,7 +28,7 @@ def linear_constraint(spec: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
     matrix = np.array(matrix, dtype=np.float64, ndmin=2)
     if matrix.ndim != 2 or matrix.shape[1] != len(names) or not len(matrix):
         raise ValueError(
-            f"R needs a column for each of {len(names)} parameters, not the shape {matrix.shape}."
+            f"R needs {len(names)} columns, one per parameter, not the shape {matrix.shape}."
         )
     target = np.ravel(0.0 if target is None else target).astype(np.float64)
     if len(target) not in (1, len(matrix)):
@@ -39,7 +39,7 @@ def linear_constraint(spec: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
 
 
 def _parse(text: str, names: Sequence[str]) -> tuple[Floats, Floats]:
-    """Hand patsy the text with plain aliases for the few names in it, however many or odd all are."""
+    """Hand patsy the text with plain aliases for the few names that are in it."""
     position = {name: j for j, name in enumerate(names) if name and name in text}
     longest_first = sorted(position, key=len, reverse=True)
     aliases: dict[int, str] = {}

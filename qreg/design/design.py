@@ -19,7 +19,7 @@ from qreg.design.table import Table
 class Source:
     """Where a design's rows came from: the positions ``rows`` of ``table``, or all if None.
 
-    ``relearn(name, rows)`` builds the design again with ``name`` missing in those rows of the table.
+    ``relearn(name, rows)`` builds the design again with ``name`` missing in those rows.
     """
 
     table: Table
@@ -78,7 +78,7 @@ class Design:
         """
         source = self.source
         column = unlabelled(source.table.aligned(values, name, source.rows))
-        keep = complete_rows({name: is_missing(column)}, len(column), source.missing)
+        keep = complete_rows([(name, is_missing(column))], len(column), source.missing)
         if keep.all():
             design = self
         elif source.relearn is None:

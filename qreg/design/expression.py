@@ -8,6 +8,7 @@ import re
 import sys
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from types import FrameType, ModuleType
 from typing import Any
@@ -25,7 +26,7 @@ from qreg.exceptions import suggestion
 
 _DOTTED_NAME = re.compile(r"[\w.]+")
 _MISSING_AWARE = re.compile(
-    r"\b(fillna|ffill|bfill|interpolate|isna|isnull|notna|notnull|isnan|isfinite|nan_to_num)\("
+    r"\b(fillna|ffill|bfill|interpolate|isna|isnull|notna|notnull|isnan|isfinite|nan_to_num)\b"
 )
 
 
@@ -81,7 +82,7 @@ class Expression:
     def of(cls, code: str, table: Table, namespace: Mapping[str, Any]) -> "Expression":
         """Look each name up in the data, then in the caller's namespace, then in patsy."""
         name = column_of(code)
-        if (name != code or _DOTTED_NAME.fullmatch(code)) and name in table.data:
+        if (name != code or _DOTTED_NAME.fullmatch(code)) and name in table.names:
             return cls(code, (name,))
         try:
             tree = ast.parse(code, mode="eval")
@@ -177,7 +178,7 @@ class _Binder(ast.NodeTransformer):
         name = ast.get_source_segment(self.code, node) or node.id
         if node.id in self.local:
             return node
-        if name in self.table.data or (node not in self.options and self._has_rows(name)):
+        if name in self.table.names or (node not in self.options and self._has_rows(name)):
             return self._variable(name)
         if node.id in self.namespace:
             self._keep(node.id)
@@ -198,11 +199,15 @@ class _Binder(ast.NodeTransformer):
             if isinstance(owner, ModuleType) and hasattr(owner, node.attr):
                 self._keep(name)
                 return node
-        if (dotted := ast.unparse(node)) in self.table.data:
+        if (dotted := ast.unparse(node)) in self.table.names:
             return self._variable(dotted)
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        if (summary := self._summary(node)) is not None:
+            name = f"_summary_{len(self.objects)}"
+            self.objects[name] = summary
+            return ast.Name(name, ast.Load())
         function = node.func
         if not isinstance(function, ast.Name) or function.id in self.local:
             function = self.visit(function)
@@ -222,6 +227,18 @@ class _Binder(ast.NodeTransformer):
         if isinstance(node.op, ast.Pow | ast.Mult) and node not in self.discrete:
             node.left, node.right = _call("_real", node.left), _call("_real", node.right)
         return node
+
+    def _summary(self, node: ast.Call) -> Any:
+        """Return the value of a call such as ``df.age.min()``, so that the frame is not needed."""
+        names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+        scope = {name: self.namespace[name] for name in names if name in self.namespace}
+        has_frame = any(isinstance(each, pd.DataFrame) for each in scope.values())
+        if has_frame and self.table.names.keys().isdisjoint(names):
+            with suppress(Exception):  # evaluating the whole expression will report it
+                value = eval(ast.unparse(node), {"np": np, **scope})
+                if np.asarray(value).dtype.kind in "fiu" and np.shape(value)[:1] != (self.table.n,):
+                    return value
+        return None
 
     def _quoted(self, node: ast.Call) -> ast.expr:
         name: Hashable

@@ -25,7 +25,7 @@ from qreg.design.transforms import Learnt, Spline, learner
 from qreg.exceptions import DataWarning, listing, suggestion, warn
 
 Columns = Mapping[Hashable, Column]
-_TRIAL_ROWS = 3
+_TRIAL_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,29 +90,33 @@ class Evaluated:
 
     def settle(self, columns: Columns, rows: Ints | None) -> tuple[Factor, Any]:
         """Return the factor, and its numbers or level codes on ``rows``."""
-        code, values = self.expression.code, take(self.values.data, rows)
-        values = plain(values)
+        code, values = self.expression.code, plain(take(self.values.data, rows))
+        levels = None
         if not self.marked and (values.dtype.kind in "fi" or values.ndim == 2):
-            matrix = _matrix(values, code)
-            rowwise = self.expression.python is None or self._is_rowwise(columns)
-            return Factor(self.expression, self.learnt, None, matrix.shape[1], rowwise), matrix
-        if values.ndim == 2:
+            coded: Any = _matrix(values, code)
+        elif values.ndim == 2:
             raise ValueError(f"{code!r} must be a single column to be categorical.")
-        if not self.marked:
-            refuse_lookalikes(values, code)
-        levels = _levels(values, self.values)
-        _warn_of_twins(levels, code)
-        factor = Factor(self.expression, self.learnt, levels, len(levels))
-        return factor, _encode(values, levels, code)
+        else:
+            if not self.marked:
+                refuse_lookalikes(values, code)
+            levels = _levels(values, self.values)
+            _warn_of_twins(levels, code)
+            coded = _encode(values, levels, code)
+        width = coded.shape[1] if levels is None else len(levels)
+        first = np.flatnonzero(coded == coded[0]) if levels else np.arange(len(coded))
+        trial = first[:_TRIAL_ROWS] if rows is None else rows[first[:_TRIAL_ROWS]]
+        rowwise = self.expression.python is None or self._is_rowwise(columns, trial)
+        return Factor(self.expression, self.learnt, levels, width, rowwise), coded
 
-    def _is_rowwise(self, columns: Columns) -> bool:
-        """Tell whether the first few rows alone get the values that they got among all rows."""
-        head = slice(_TRIAL_ROWS)
-        expected = numbers(self.values.data[head], self.expression.code)
-        few = {name: take(columns[name], head) for name in self.expression.variables}
+    def _is_rowwise(self, columns: Columns, rows: Ints) -> bool:
+        """Tell whether a few rows alone get the values that they got among all the rows."""
+        expected = plain(self.values.data[rows])
+        few = {name: take(columns[name], rows) for name in self.expression.variables}
         try:
-            found = _replay(self.expression, self.learnt, few, len(expected), quiet=True).data
-            return np.allclose(found, expected, rtol=1e-6, atol=0, equal_nan=True)
+            found = _replay(self.expression, self.learnt, few, len(rows), quiet=True).data
+            if expected.dtype.kind == "f":
+                return bool(np.abs(found - expected).max() <= 1e-6 * np.abs(expected).max())
+            return bool(np.all(np.asarray(found) == np.asarray(expected)))
         except (ValueError, TypeError):
             return False
 
@@ -139,12 +143,14 @@ class _Call:
 
     def on(self, rows: Bools, function: Callable[..., Any], *first: Any) -> Any:
         def cut(value: Any) -> Any:
-            return take(value, rows) if self._has_rows(value) else value
+            return take(value, rows) if self._has_rows(value) and not rows.all() else value
 
         return function(*first, *map(cut, self.args), **{k: cut(v) for k, v in self.kwargs.items()})
 
     def apply(self, learnt: Learnt) -> Any:
         values = _labelled(np.asarray(self.on(self.present, learnt)))
+        if self.present.all():
+            return values
         return values.set_axis(np.flatnonzero(self.present)).reindex(range(len(self.present)))
 
 
@@ -183,12 +189,10 @@ def _checked(result: Any, code: str, n: int) -> C:
         raise ValueError(
             f"{code!r} must give a value for each of {n_rows(n)}, but has the shape {values.shape}."
         )
-    labels = index_of(result)
-    if labels is not None and not labels.is_monotonic_increasing:
-        if labels.sort_values().equals(
-            pd.RangeIndex(n)
-        ):  # the code reordered the rows it was given
-            values = values[labels.argsort()]
+    labels: Any = index_of(result)
+    reordered = labels is not None and not labels.is_monotonic_increasing
+    if reordered and labels.sort_values().equals(pd.RangeIndex(n)):
+        values = values[labels.argsort()]
     return C(plain(values), contrast, levels)
 
 

@@ -1,7 +1,7 @@
 """A design from a formula and a table."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from qreg.design.coding import FormulaCoding, assemble
 from qreg.design.columns import Column, is_missing, n_rows, refuse_infinite
 from qreg.design.design import Design, Source
 from qreg.design.expression import Expression
-from qreg.design.factor import Columns, Evaluated
-from qreg.design.matrix import find_constant
+from qreg.design.factor import Columns, Evaluated, Factor
+from qreg.design.matrix import find_constant, refuse_infinite_columns, surely_finite
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows, vector
 from qreg.design.schema import Schema
@@ -30,20 +30,20 @@ def from_formula(
     missing: str = "drop",
     namespace: Mapping[str, Any],
 ) -> Design:
-    """Build a design from a formula, whose names are looked up in the data and then the namespace."""
+    """Build a design from a formula, looking its names up in the data, then in ``namespace``."""
     check_policy(missing)
     code, right = sides(formula)
     table = Table.of(data)
     given = {"weights": weights, "freq_weights": freq_weights}
     response = Expression.of(code, table, namespace)
     taken = {*response.variables, *(each for each in given.values() if isinstance(each, str))}
-    terms, idle = parse_terms(right, (name for name in table.data if name not in taken))
+    terms, idle = parse_terms(right, (name for name in table.names if name not in taken))
     for code in {code for term in idle for code in term}:
         Expression.of(code, table, namespace)  # or a misspelt "- x" would leave x in
     codes = dict.fromkeys(code for term in terms for code in term)
     factors = {code: Expression.of(code, table, namespace) for code in codes}
     variables = dict.fromkeys(v for each in (response, *factors.values()) for v in each.variables)
-    outside = {v: table.aligned(namespace[str(v)], v) for v in variables if v not in table.data}
+    outside = {v: table.aligned(namespace[str(v)], v) for v in variables if v not in table.names}
     rows, found = read_weights(table, given, subset_rows(table, subset))
     return _Recipe(formula, response, terms, factors, table, outside, rows, found, missing).build()
 
@@ -61,27 +61,41 @@ class _Recipe:
     rows: Ints  # in the subset, and of non-zero weight
     weights: dict[str, Floats]  # on those rows
     missing: str
-    absent: dict[Hashable, Bools] = field(default_factory=dict)  # in clusters and folds
+    absent: tuple[tuple[str, Bools], ...] = ()  # in clusters and folds
 
     def relearn(self, name: str, rows: Ints) -> Design:
-        mask = np.isin(self.rows, rows) | self.absent.get(name, False)
-        return replace(self, absent={**self.absent, name: mask}).build()
+        return replace(self, absent=(*self.absent, (name, np.isin(self.rows, rows)))).build()
 
     def build(self) -> Design:
         expressions = {self.response.code: self.response, **self.factors}
         columns, complete = self._complete_columns(expressions)
-        evaluated, defined = self._evaluate(expressions, columns, complete)
+        # Columns of numbers, of which there may be thousands, need no evaluating.
+        bare = {
+            code: column
+            for code, each in self.factors.items()
+            if each.python is None and _is_numeric(column := columns[each.variables[0]])
+        }
+        others = {k: e for k, e in expressions.items() if k not in bare or k == self.response.code}
+        evaluated, defined = self._evaluate(others, columns, complete)
         inner = None if defined.all() else np.flatnonzero(defined)
         kept = take(np.flatnonzero(complete), inner)
 
         endog = vector(take(evaluated[self.response.code].values.data, inner), self.response.code)
         refuse_infinite(endog, self.response.code)
         factors, values = {}, {}
-        for code in self.factors:
-            factors[code], values[code] = evaluated[code].settle(columns, inner)
-        contrasts = {code: evaluated[code].values.contrast for code in factors}
+        for code, expression in self.factors.items():
+            if code in bare:
+                factors[code] = Factor(expression, (), None, 1)
+                values[code] = take(bare[code], inner).astype(np.float64, copy=False)[:, None]
+            else:
+                factors[code], values[code] = evaluated[code].settle(columns, inner)
+        contrasts = {code: each.values.contrast for code, each in evaluated.items()}
         coding = FormulaCoding.of(self.terms, factors, contrasts, len(kept))
         exog = assemble(coding.blocks, values, len(kept))
+        if not surely_finite(exog):
+            for code in bare:
+                refuse_infinite(values[code], code)
+            refuse_infinite_columns(exog, coding.names)
 
         weights = {name: each[kept] for name, each in self.weights.items()}
         return Design(
@@ -100,15 +114,13 @@ class _Recipe:
         variables = dict.fromkeys(v for each in expressions.values() for v in each.variables)
         columns = self.table.read([v for v in variables if v not in self.outside]) | self.outside
         everything = np.array_equal(self.rows, np.arange(self.table.n))
-        absent: dict[Hashable, Bools] = {
-            name: take(is_missing(columns[name]), None if everything else self.rows)
+        absent = [
+            (name, take(is_missing(columns[name]), None if everything else self.rows))
             for name in dict.fromkeys(v for each in expressions.values() for v in each.required)
             if columns[name].ndim == 1  # of a matrix, the code may use only some columns
-        }
-        others = {name: np.isnan(each) for name, each in self.weights.items()}
-        for name, mask in [*others.items(), *self.absent.items()]:
-            absent[name] = absent.get(name, False) | mask
-        complete = complete_rows(absent, len(self.rows), self.missing)
+        ]
+        absent += [(name, np.isnan(each)) for name, each in self.weights.items()]
+        complete = complete_rows([*absent, *self.absent], len(self.rows), self.missing)
         rows = None if everything and complete.all() else self.rows[complete]
         return {name: take(column, rows) for name, column in columns.items()}, complete
 
@@ -121,24 +133,26 @@ class _Recipe:
         evaluated = {
             k: Evaluated.of(each, columns, defined, counts) for k, each in expressions.items()
         }
-        absent: dict[Hashable, Bools] = {
-            code: is_missing(each.values.data)
-            for code, each in evaluated.items()
-            if each.expression.python is not None or each.values.data.ndim == 2
-        }
-        defined = complete_rows(absent, len(defined), self.missing)
+        absent = {code: is_missing(each.values.data) for code, each in evaluated.items()}
+        defined = complete_rows(absent.items(), len(defined), self.missing)
         if defined.all():
             return evaluated, defined
-        for code, expression in expressions.items():
-            required = expression.required
+        for code, each in expressions.items():
             if (
-                code in absent
-                and absent[code].any()
-                and required
-                and columns[required[0]].ndim == 1
+                absent[code].any()
+                and each.required
+                and all(columns[v].ndim == 1 for v in each.required)
             ):
                 count = n_rows(absent[code].sum())
                 warn(f"{code!r} is undefined in {count}, now dropped as missing.", DataWarning)
             if evaluated[code].learnt:
-                evaluated[code] = Evaluated.of(expression, columns, defined, counts)
+                evaluated[code] = Evaluated.of(each, columns, defined, counts)
+                if is_missing(evaluated[code].values.data)[defined].any():
+                    raise ValueError(
+                        f"Where {code!r} is undefined depends on the rows used. Compute it first."
+                    )
         return evaluated, defined
+
+
+def _is_numeric(column: Column) -> bool:
+    return isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype.kind in "fiu"

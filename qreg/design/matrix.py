@@ -16,6 +16,7 @@ from qreg.design.memory import check_fits
 from qreg.design.rows import vector
 from qreg.design.table import Table
 
+_SMALL = 2000
 _SAMPLED_ROWS = 16
 
 
@@ -73,9 +74,9 @@ def table_matrix(table: Table, names: list[Hashable]) -> Floats:
 
 def as_floats(values: Any, name: str) -> Floats:
     """Convert a vector, or a dense or sparse matrix, without copying one that holds float64."""
-    if type(values) is np.ndarray and values.dtype == np.float64:
-        array = values
-    elif sparse.issparse(values):
+    if type(values) is np.ndarray and values.dtype == np.float64 and 0 < values.ndim < 3:
+        return values
+    if sparse.issparse(values):
         check_fits(values.shape[0], values.shape[-1], f"The sparse {name!r} has to be made dense.")
         array = values.astype(np.float64).toarray()
     else:
@@ -86,7 +87,7 @@ def as_floats(values: Any, name: str) -> Floats:
     if array.ndim not in (1, 2):
         got = f"has the shape {array.shape}" if array.ndim else f"is {type(values).__name__}"
         raise ValueError(f"{name!r} must be a vector or a matrix, but {got}.")
-    return array if array.dtype == np.float64 else numbers(array, name)
+    return numbers(array, name)
 
 
 def surely_finite(array: Floats) -> bool:
@@ -97,15 +98,17 @@ def surely_finite(array: Floats) -> bool:
 
 def refuse_infinite_columns(matrix: Floats, names: Sequence[Hashable]) -> None:
     """Refuse the first column that has an infinite value."""
-    for j in np.flatnonzero(np.isinf(matrix).any(axis=0)):
+    for j in np.flatnonzero(np.isinf(matrix).any(axis=0)).tolist():
         refuse_infinite(matrix[:, j], names[j])
 
 
 def find_constant(exog: Floats) -> int | None:
-    """Return the position of the first non-zero constant column; a few rows rule out most others."""
+    """Return the position of the first non-zero constant column."""
     first = exog[0]
-    sample = exog[:: len(exog) // _SAMPLED_ROWS + 1]
-    for j in (sample == first).all(axis=0).nonzero()[0].tolist():
+    possible = first == exog[-1]
+    if exog.size > _SMALL:  # a few more rows rule out most dummies, without a pass over them
+        possible &= (exog[:: len(exog) // _SAMPLED_ROWS + 1] == first).all(axis=0)
+    for j in possible.nonzero()[0].tolist():
         if first[j] and not np.count_nonzero(exog[:, j] != first[j]):
             return j
     return None

@@ -1,6 +1,6 @@
 """Which rows are used: subsets, weights and missing values."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -82,9 +82,12 @@ def vector(values: Any, name: object) -> Floats:
     return numbers(column, name)
 
 
-def complete_rows(absent: Mapping[Hashable, Bools], n: int, missing: str) -> Bools:
+def complete_rows(absent: Iterable[tuple[Hashable, Bools]], n: int, missing: str) -> Bools:
     """Combine each column's mask of missing values into the one mask of the rows to keep."""
-    causes = {name: mask for name, mask in absent.items() if mask.any()}
+    causes: dict[Hashable, Bools] = {}
+    for name, mask in absent:
+        if np.count_nonzero(mask):
+            causes[name] = mask | causes.get(name, False)
     if not causes:
         return np.ones(n, dtype=bool)
     keep = ~np.any(list(causes.values()), axis=0)

@@ -82,22 +82,29 @@ class Schema:
             return pd.DataFrame(new)
         if not isinstance(new, pd.Series):
             return new
+        if new.index.inferred_type == "string":
+            is_column = new.name in self.coding.variables(self.columns)
+        else:
+            is_column = (
+                self.formula is not None or self.coding.width == 1 or isinstance(new.name, str)
+            )
+        if not is_column:
+            return pd.DataFrame([new.tolist()], [0 if new.name is None else new.name], new.index)
         variables = self.coding.variables(self.columns)
-        if len(variables) == 1 and new.name == variables[0]:
-            return new.to_frame()
-        is_row = new.index.inferred_type == "string" or len(variables) != 1
-        if not is_row and not (self._is_named(new) and new.name != 0 and variables[0] in new.index):
-            return new.to_frame(variables[0])
-        return pd.DataFrame([new.tolist()], [0 if new.name is None else new.name], new.index)
+        return (
+            new.to_frame(variables[0])
+            if new.name is None and len(variables) == 1
+            else new.to_frame()
+        )
 
     def _is_named(self, new: Any) -> bool:
-        """Tell whether to match by name: always, unless the names were made up and are not used."""
+        """Tell whether to match by name: always, unless ours were made up and it has others."""
         if isinstance(self.coding, FormulaCoding) or self.coding.labels is not None:
             return True
-        return isinstance(new, Mapping) or set(self.names) <= set(getattr(new, "columns", ()))
+        return isinstance(new, Mapping) or Table.of(new).names.keys() <= set(self.coding.names)
 
     def _narrowed(self, new: Any) -> Any:
-        """Leave out the entries of a dict that are not needed, so that they cannot set its length."""
+        """Leave out the unused entries of a dict, so that they cannot set its length."""
         variables = self.coding.variables(self.columns)
         if isinstance(new, Mapping) and all(name in new for name in variables):
             needed = {name: new[name] for name in variables}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,18 @@ class Table:
         index = next((each for each in indexes if each is not None and len(each) == n), None)
         return cls(n, index, dict(data))
 
+    @cached_property
+    def names(self) -> dict[Hashable, None]:
+        """The columns' names, as an ordered set."""
+        return dict.fromkeys(
+            self.data.columns.tolist() if isinstance(self.data, pd.DataFrame) else self.data
+        )
+
     def require(self, names: Iterable[Hashable]) -> None:
         """Refuse the names that are not columns."""
-        absent = [name for name in names if name not in self.data]
+        absent = [name for name in names if name not in self.names]
         if absent:
-            hint = suggestion(absent[0], self.data) if len(self.data.keys()) else ""
+            hint = suggestion(absent[0], self.names) if self.names else ""
             raise ValueError(f"The data has no column {listing(absent)}. {hint}".strip())
 
     def read(self, names: Sequence[Hashable]) -> dict[Hashable, Column]:
@@ -75,7 +83,7 @@ class Table:
         return self.aligned(values, name)
 
     def aligned(self, values: Any, name: Hashable, rows: Ints | None = None) -> Column:
-        """Return ``values`` on ``rows``: a column's name, or an entry for every row or for those."""
+        """Return on ``rows`` a named column, or an array with an entry for all rows or those."""
         if isinstance(values, str):
             column = self.read([values])[values]
             return column if rows is None else column[rows]
@@ -131,5 +139,5 @@ def _numeric_columns(frame: pd.DataFrame) -> dict[Hashable, Column]:
     for dtype in set(dtypes):
         if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
             block = frame.iloc[:, [j for j, each in enumerate(dtypes) if dtype == each]]
-            found.update(zip(block.columns, block.to_numpy().T, strict=True))
+            found.update(zip(block.columns.tolist(), block.to_numpy().T, strict=True))
     return found
