@@ -62,7 +62,7 @@ def plain(values: Column) -> Column:
     if values.dtype.kind == "O":
         return _from_objects(values)
     if values.dtype.kind in "iuf":
-        exact = np.can_cast(values.dtype, np.int64)
+        exact = values.dtype.kind == "i" or (values.dtype.kind == "u" and np.all(values < 2**63))
         return values.astype(np.int64 if exact else np.float64, copy=False)
     return values
 
@@ -84,7 +84,7 @@ def is_missing(values: Column) -> Bools:
     """Mark the rows that have a missing entry."""
     if isinstance(values, ExtensionArray) and values.dtype.kind == "f":
         values = plain(values)  # Arrow tells NaN from null
-    absent = np.isnan(values) if values.dtype.kind == "f" else np.asarray(pd.isna(values))
+    absent: Any = np.isnan(values) if values.dtype.kind == "f" else np.asarray(pd.isna(values))
     return absent if absent.ndim == 1 else absent.any(axis=1)
 
 
@@ -118,7 +118,12 @@ def refuse_lookalikes(values: Column, name: object) -> None:
             f"{name!r} holds dates or times. Convert it to a number, such as "
             "(dates - dates.min()).dt.days or durations.dt.total_seconds()."
         )
-    texts = [str(each) for each in pd.unique(present.ravel())]
+    try:
+        texts = [str(each) for each in pd.unique(present.ravel())]
+    except TypeError:
+        raise ValueError(
+            f"{name!r} holds lists or the like. Give each row a single value."
+        ) from None
     filled = [text for text in texts if text.strip().lower() not in _BLANKS]
     if 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(text)) for text in filled) > len(filled):
         offender = next((text for text in texts if not _PLAIN_NUMBER.fullmatch(text)), texts[0])

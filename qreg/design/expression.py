@@ -199,6 +199,9 @@ class _Binder(ast.NodeTransformer):
             if isinstance(owner, ModuleType) and hasattr(owner, node.attr):
                 self._keep(name)
                 return node
+            known = self.table.names, self.namespace, self.local, _BUILTINS, vars(builtins)
+            if not any(name in names for names in known):
+                self.table.require([ast.unparse(node)])
         if (dotted := ast.unparse(node)) in self.table.names:
             return self._variable(dotted)
         return self.generic_visit(node)
@@ -223,6 +226,8 @@ class _Binder(ast.NodeTransformer):
         return call
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+            raise ValueError(f"The '^' in {self.code!r} is not a power in Python. Write I(x**2).")
         self.generic_visit(node)
         if isinstance(node.op, ast.Pow | ast.Mult) and node not in self.discrete:
             node.left, node.right = _call("_real", node.left), _call("_real", node.right)

@@ -20,6 +20,7 @@ from qreg.design.columns import (
     unlabelled,
 )
 from qreg.design.expression import C, Expression
+from qreg.design.rows import vector
 from qreg.design.table import index_of, take
 from qreg.design.transforms import Learnt, Spline, learner
 from qreg.exceptions import DataWarning, listing, suggestion, warn
@@ -87,6 +88,15 @@ class Evaluated:
         result = expression.evaluate(columns, learn)
         values = _checked(result, expression.code, len(keep))
         return cls(expression, tuple(learnt), values, isinstance(result, C))
+
+    def response(self, rows: Ints | None) -> Floats:
+        """Return a copy of the values on ``rows``, which must be a single column of numbers."""
+        code = self.expression.code
+        if self.marked:
+            raise ValueError(f"The response {code!r} must be numeric. Leave out the C().")
+        endog = vector(take(self.values.data, rows), code)
+        refuse_infinite(endog, code)
+        return endog.copy()
 
     def settle(self, columns: Columns, rows: Ints | None) -> tuple[Factor, Any]:
         """Return the factor, and its numbers or level codes on ``rows``."""

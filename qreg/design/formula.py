@@ -14,7 +14,7 @@ from qreg.design.expression import Expression
 from qreg.design.factor import Columns, Evaluated, Factor
 from qreg.design.matrix import find_constant, refuse_infinite_columns, surely_finite
 from qreg.design.parse import Term, parse_terms, sides
-from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows, vector
+from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows
 from qreg.design.schema import Schema
 from qreg.design.table import Table, take
 from qreg.exceptions import DataWarning, warn
@@ -80,8 +80,7 @@ class _Recipe:
         inner = None if defined.all() else np.flatnonzero(defined)
         kept = take(np.flatnonzero(complete), inner)
 
-        endog = vector(take(evaluated[self.response.code].values.data, inner), self.response.code)
-        refuse_infinite(endog, self.response.code)
+        endog = evaluated[self.response.code].response(inner)
         factors, values = {}, {}
         for code, expression in self.factors.items():
             if code in bare:
@@ -99,7 +98,7 @@ class _Recipe:
 
         weights = {name: each[kept] for name, each in self.weights.items()}
         return Design(
-            endog.copy(),
+            endog,
             exog,
             weights.get("weights"),
             weights.get("freq_weights"),

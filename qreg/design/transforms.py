@@ -70,11 +70,11 @@ class Memorized:
 Learnt = Affine | Spline | Memorized
 
 
-def _center(counts: Floats | None, x: Any) -> Affine:
-    return _standardize(counts, x, rescale=False)
+def center(counts: Floats | None, x: Any) -> Affine:
+    return standardize(counts, x, rescale=False)
 
 
-def _standardize(
+def standardize(
     counts: Floats | None, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0
 ) -> Affine:
     x = np.asarray(x, dtype=float)
@@ -88,7 +88,7 @@ def _standardize(
     return Affine(mean if center else 0.0, np.sqrt(variance))
 
 
-def _bs(
+def bs(
     counts: Floats | None,
     x: Any,
     df: int | None = None,
@@ -153,9 +153,9 @@ def stateful_class(function: object) -> type | None:
 
 
 _LEARNERS: dict[type | None, Callable[..., Learnt]] = {
-    stateful_class(patsy.bs): _bs,
-    stateful_class(patsy.center): _center,
-    stateful_class(patsy.standardize): _standardize,
+    stateful_class(patsy.bs): bs,
+    stateful_class(patsy.center): center,
+    stateful_class(patsy.standardize): standardize,
 }
 
 

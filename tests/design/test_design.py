@@ -99,7 +99,7 @@ def test_a_schema_holds_no_rows(data):
     assert size(pd.concat([data] * 50)) == size(data)
 
 
-def test_importing_loads_no_optional_package():
+def test_importing_loads_no_optional_package():  # pandas itself may load pyarrow
     code = "import sys, qreg.design; print({'polars', 'matplotlib'} & set(sys.modules))"
     root = Path(qreg.__file__).parents[1]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"set()"
