@@ -1,0 +1,1 @@
+"""Time qreg beside its peers: `python -m benchmarks --help`."""
