@@ -1,5 +1,56 @@
-"""Regression beyond the mean."""
+"""Regression beyond the mean.
 
-from qreg.exceptions import QregWarning
+The names here and in `qreg.formula.api` are the public interface. Other modules are private.
+"""
 
-__all__ = ["QregWarning"]
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("qreg._cython.simplex") is None:
+    raise ImportError(
+        "qreg's compiled solvers are not built. In the top folder of the clone, run "
+        "`pip install -e .` to build them for this Python, or `make build` to set up .venv."
+    )
+
+from qreg.exceptions import (
+    CollinearityWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InferenceWarning,
+    QregWarning,
+    TuningWarning,
+)
+from qreg.models.expectile import ExpectileReg
+from qreg.models.quantile import QuantReg
+from qreg.penalties import (
+    MCP,
+    SCAD,
+    AdaptiveGroupLasso,
+    AdaptiveLasso,
+    GroupLasso,
+    GroupMCP,
+    GroupSCAD,
+    Lasso,
+    SparseGroupLasso,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MCP",
+    "SCAD",
+    "AdaptiveGroupLasso",
+    "AdaptiveLasso",
+    "CollinearityWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "ExpectileReg",
+    "GroupLasso",
+    "GroupMCP",
+    "GroupSCAD",
+    "InferenceWarning",
+    "Lasso",
+    "QregWarning",
+    "QuantReg",
+    "SparseGroupLasso",
+    "TuningWarning",
+]

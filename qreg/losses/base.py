@@ -4,6 +4,7 @@ A loss compares the response ``y``, of shape (rows,), with linear predictors ``e
 (predictors, rows). Quantiles and expectiles have one predictor.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -29,6 +30,24 @@ class Loss(ABC):
     @abstractmethod
     def value(self, y: Floats, eta: Floats) -> Floats:
         """Return each row's loss."""
+
+    @property
+    def shifts(self) -> bool:
+        """Whether adding one number to the response and the first predictor changes nothing."""
+        return True
+
+    @property
+    def target(self) -> "Loss":
+        """The loss that this one stands in for, which scores predictions."""
+        return self
+
+    def dispersion(self, mean_loss: float) -> float:
+        """Return the squared scale of the residuals that have this mean loss, up to a factor."""
+        return mean_loss ** (2 / self.degree)
+
+    def loglike(self, mean_loss: float) -> float:
+        """Return a row's mean log-likelihood, with the scale profiled out."""
+        return -math.log(mean_loss) / self.degree if mean_loss > 0 else math.inf
 
 
 class SmoothLoss(Loss):

@@ -1,0 +1,1 @@
+"""Models from formulas: see `qreg.formula.api`."""

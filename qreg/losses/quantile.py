@@ -1,0 +1,62 @@
+"""The check loss, and the two pseudo-quantile losses that round off its corner.
+
+The latter are Ψ1 and Ψ2 of Ouhourane, Yang, Benedet and Oualkacha, "Group penalized quantile
+regression".
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qreg._typing import Floats
+from qreg.losses.base import Loss
+from qreg.losses.clipped import Clip, ClippedLoss
+
+
+@dataclass(frozen=True)
+class CheckLoss(Loss):
+    """ρ(u) = u (q − 1[u < 0])."""
+
+    q: float
+    degree = 1
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        u = y - eta[0]
+        return np.maximum(self.q * u, (self.q - 1) * u)
+
+    def loglike(self, mean_loss: float) -> float:
+        """That of the asymmetric Laplace distribution."""
+        return super().loglike(mean_loss) + math.log(self.q * (1 - self.q)) - 1
+
+
+@dataclass(frozen=True)
+class SmoothedCheckLoss(ClippedLoss):
+    """The check loss, quadratic within about ``delta`` of zero."""
+
+    q: float
+    delta: float
+    degree = 1
+
+    @property
+    def target(self) -> CheckLoss:
+        return CheckLoss(self.q)
+
+
+class HuberCheckLoss(SmoothedCheckLoss):
+    """Ψ1: quadratic for |u| < δ."""
+
+    @property
+    def clip(self) -> Clip:
+        return Clip((1 - self.q) / self.delta, self.q / self.delta, self.q - 1, self.q)
+
+
+class MoreauCheckLoss(SmoothedCheckLoss):
+    """Ψ2, the Moreau envelope: quadratic for (q − 1) δ < u < q δ."""
+
+    @property
+    def clip(self) -> Clip:
+        return Clip(1 / self.delta, 1 / self.delta, self.q - 1, self.q)
+
+
+SMOOTHINGS = {"huber": HuberCheckLoss, "moreau": MoreauCheckLoss}

@@ -1,0 +1,89 @@
+"""Checks on the arguments of public calls."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection
+from functools import cache, wraps
+from numbers import Integral, Real
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from qreg._typing import Seed
+from qreg.exceptions import suggestion
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_level(q: Any, name: str = "q") -> float:
+    """Return a probability strictly between 0 and 1."""
+    if not is_number(q):
+        raise TypeError(f"{name} must be a number between 0 and 1, not {q!r}.")
+    if not 0 < q < 1:
+        hint = f" If you mean {q:g}%, write {q / 100:g}." if 1 < q < 100 else ""
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {q}.{hint}")
+    return float(q)
+
+
+def check_above(value: Any, name: str, bound: float = 0) -> float:
+    """Return a finite number above a bound."""
+    if not (is_number(value) and bound < value < math.inf):
+        raise ValueError(f"{name} must be a number above {bound}, not {value!r}.")
+    return float(value)
+
+
+def check_share(value: Any, name: str) -> float:
+    """Return a number from 0 to 1."""
+    if not (is_number(value) and 0 <= value <= 1):
+        raise ValueError(f"{name} must be a number from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    """Return a whole number no smaller than ``least``."""
+    if not (is_number(value) and isinstance(value, Integral) and int(value) >= least):
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return one of some names."""
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"There is no {name} {value!r}. {suggestion(value, choices)}")
+    return value
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the generator for ``rng``. Without one, every run draws the same numbers."""
+    return np.random.default_rng(0 if rng is None else rng)
+
+
+@cache
+def keywords(function: Callable[..., Any]) -> frozenset[str]:
+    """Return the names of a function's arguments, apart from a catch-all."""
+    parameters = inspect.signature(function).parameters.values()
+    named = (each.name for each in parameters if each.kind != each.VAR_KEYWORD)
+    return frozenset(named) - {"self", "cls"}
+
+
+def refuse_unknown(call: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a misspelt option, naming the nearest valid ones."""
+    for name in given:
+        if name not in known:
+            raise TypeError(f"{call}() has no option {name!r}. {suggestion(name, sorted(known))}")
+
+
+def spell_checked(function: Function) -> Function:
+    """Make a function answer a misspelt keyword with the nearest valid ones."""
+    call = function.__qualname__.removesuffix(".__init__")
+
+    @wraps(function)
+    def checked(*args: Any, **options: Any) -> Any:
+        refuse_unknown(call, options, keywords(function))
+        return function(*args, **options)
+
+    return cast(Function, checked)

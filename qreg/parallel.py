@@ -1,0 +1,56 @@
+"""Independent tasks in threads, with BLAS held to one thread meanwhile."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_WORTH_THREADS = 50_000  # entries of the design; below this, tasks mostly wait for the GIL
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread until the last of any overlapping callers has left.
+
+    The solvers' matrices are too small to share out, and a fixed number of threads keeps rounding,
+    and so results, the same for every ``n_jobs``.
+    """
+    global _holders
+    with _lock:
+        if _holders == 0:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.close()
+
+
+def run_all(
+    task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, size: int
+) -> list[Result]:
+    """Return the task's result for each item. By default a design of this size sets the threads."""
+    if n_jobs is None:
+        n_jobs = -1 if size >= _WORTH_THREADS else 1
+    with serial_blas():
+        if n_jobs == 1:
+            return [task(item) for item in items]
+        return Parallel(n_jobs=n_jobs, prefer="threads")(delayed(task)(item) for item in items)

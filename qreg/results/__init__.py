@@ -1,0 +1,1 @@
+"""What a user reads: labelled estimates, tests and summaries."""

@@ -1,0 +1,192 @@
+"""What every fit offers."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qreg._typing import Floats, Ints
+from qreg.exceptions import InferenceWarning, warn
+from qreg.inference.covariance import Covariance, sandwich
+from qreg.results import tables
+from qreg.selection.criteria import criteria, target_losses
+from qreg.solvers.fitting import fit_plain
+from qreg.solvers.problem import Fit, Layout, Problem, Settings
+
+if TYPE_CHECKING:
+    from qreg.models.base import Model
+
+
+class Results:
+    """An estimate and what follows from it.
+
+    Vectors and matrices are labelled with pandas if the input was. Costly parts are computed on
+    first use.
+
+    Attributes
+    ----------
+    model : Model
+        The model that was fitted.
+    loss : float
+        The weighted mean loss.
+    objective : float
+        The loss plus any penalty.
+    optimality : float
+        Free of units, and 0 at a solution: the relative duality gap for the check loss, and the
+        largest relative violation of the KKT conditions otherwise.
+    converged : bool
+        Whether ``optimality`` reached ``tol``.
+    n_iter : int
+        The solver's iterations.
+    nobs : float
+        The number of rows, with frequency weights counted.
+    """
+
+    cov_type = "sandwich"
+
+    def __init__(self, model: "Model", problem: Problem, settings: Settings, fit: Fit) -> None:
+        self.model, self._problem, self._settings, self._fit = model, problem, settings, fit
+        self._parameters = model._parameters
+        self.loss, self.objective = fit.loss, fit.objective
+        self.optimality, self.n_iter = fit.optimality, fit.n_iter
+        self.converged = bool(fit.optimality <= settings.tol)
+        self.nobs = problem.nobs
+
+    @cached_property
+    def params(self) -> Any:
+        """The estimates, in the units of the data."""
+        return self._parameters.label(self._fit.params.copy())
+
+    @cached_property
+    def bse(self) -> Any:
+        """The standard errors. They are NaN for parameters that are not in the fit."""
+        return self._parameters.label(self._covariance.bse())
+
+    def cov_params(self) -> Any:
+        """Return the covariance matrix of the estimates, with NaN where `bse` is."""
+        return self._parameters.label(self._covariance.matrix(), self._parameters.names)
+
+    @cached_property
+    def fittedvalues(self) -> Any:
+        """The prediction for each row that was fitted."""
+        return self.predict()
+
+    @cached_property
+    def resid(self) -> Any:
+        """The response less the fitted values."""
+        return (self._problem.y - self.fittedvalues.T).T
+
+    def predict(self, exog: Any = None) -> Any:
+        """Return predictions.
+
+        Parameters
+        ----------
+        exog : frame, dict, Series or array_like, optional
+            New data: the formula's variables, or the columns of the design. The default is the
+            rows that were fitted. A row with a missing value gets NaN.
+        """
+        x, index = self.model._rows(exog)
+        return _by_row(self.model._response(self._eta(x)), index)
+
+    @property
+    def df_model(self) -> float:
+        """The degrees of freedom of the fit, not counting an intercept."""
+        return self._fit.df - (self._problem.constant is not None)
+
+    @property
+    def df_resid(self) -> float:
+        """The number of rows less the degrees of freedom of the fit."""
+        return self.nobs - self._fit.df
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, −2 llf + 2 df."""
+        return self._criteria["aic"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, −2 llf + df log n."""
+        return self._criteria["bic"]
+
+    @cached_property
+    def prsquared(self) -> float:
+        """One less the ratio of the loss to that of a model with only an intercept."""
+        problem, layout = self._problem, self._problem.layout
+        predictors = layout.predictor[layout.column == problem.constant]
+        predictors = predictors if len(predictors) else np.unique(layout.predictor)
+        null = replace(
+            problem,
+            x=np.ones((len(problem.x), 1)),
+            constant=0,
+            layout=Layout(np.zeros_like(predictors), predictors, layout.n_predictors),
+            loss=problem.loss.target,
+        )
+        baseline = fit_plain(null, Settings()).loss
+        return float(1 - target_losses(problem, [self._fit])[0] / baseline) if baseline else np.nan
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name} {value}" for name, value in self._setting_facts())
+        return f"<{type(self.model).__name__} results for {self.model.endog_names}. {facts}>"
+
+    def _eta(self, x: Floats) -> Floats:
+        return self._problem.layout.eta(x, self._fit.params)
+
+    @property
+    def _active(self) -> Ints:
+        """The parameters that were estimated, not held at zero."""
+        return np.flatnonzero(~self._fit.omitted)
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        for caveat in self._quiet_covariance.caveats:
+            warn(caveat, InferenceWarning)
+        return self._quiet_covariance
+
+    @cached_property
+    def _quiet_covariance(self) -> Covariance:
+        return sandwich(self._problem, self._fit.params, self._active)
+
+    @cached_property
+    def _criteria(self) -> dict[str, float]:
+        return {name: float(each[0]) for name, each in criteria(self._problem, [self._fit]).items()}
+
+    def _setting_facts(self) -> tables.Facts:
+        return self.model._loss_facts(self._problem.loss)
+
+    def _facts(self) -> tuple[tables.Facts, tables.Facts]:
+        """The two columns at the head of a summary."""
+        left = [
+            ("Dep. Variable:", self.model.endog_names),
+            ("Model:", type(self.model).__name__),
+            *self._setting_facts(),
+            ("Covariance Type:", self.cov_type),
+            ("Converged:", str(self.converged)),
+            ("Optimality:", f"{self.optimality:.1e}"),
+        ]
+        right = [
+            ("No. Observations:", tables.count(self.nobs)),
+            ("Df Residuals:", tables.count(self.df_resid)),
+            ("Df Model:", tables.count(self.df_model)),
+            ("Pseudo R-squared:", tables.number(round(self.prsquared, 4))),
+            ("Mean Loss:", tables.number(self.loss)),
+            ("AIC:", f"{self.aic:.1f}"),
+            ("BIC:", f"{self.bic:.1f}"),
+        ]
+        return left, right
+
+    def _caveats(self) -> tuple[str, ...]:
+        return self._covariance.caveats
+
+    def _notes(self) -> list[str]:
+        notes = list(self._caveats())
+        if dropped := self.model._design.n_dropped:
+            notes.append(f"Rows dropped for missing values: {dropped:,}.")
+        if not self.converged:
+            notes.append("The fit did not converge, so these are not the optimal estimates.")
+        return notes
+
+
+def _by_row(values: Floats, index: pd.Index | None) -> Any:
+    return values if index is None else pd.Series(values, index)

@@ -1,0 +1,96 @@
+"""The results of an unpenalized fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from qreg._typing import Floats
+from qreg.exceptions import listing
+from qreg.inference.covariance import Covariance
+from qreg.options import spell_checked
+from qreg.results import tables
+from qreg.results.base import Results
+from qreg.results.parameters import Parameters
+from qreg.results.wald import WaldInference, half_width
+
+
+class Prediction:
+    """Predictions with their standard errors.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : ndarray
+        Each row's predicted quantile or expectile and its standard error, named as in statsmodels.
+    """
+
+    def __init__(self, values: Floats, se: Floats, df: float, index: pd.Index | None) -> None:
+        self.predicted_mean, self.se_mean, self._df, self._index = values, se, df, index
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Return each prediction's lower and upper confidence limits, at level 1 − alpha."""
+        half = half_width(self.se_mean, self._df, alpha)
+        return np.column_stack([self.predicted_mean - half, self.predicted_mean + half])
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the predictions, standard errors and limits at level 1 − alpha, as a frame."""
+        values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
+        columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        return pd.DataFrame(values, self._index, columns)
+
+
+class FittedResults(Results, WaldInference):
+    """An unpenalized fit, with tests and intervals."""
+
+    _origin: tuple[str, ...] = ()  # notes on how the model's terms were chosen
+
+    @property
+    def llf(self) -> float:
+        """The asymmetric Laplace or asymmetric normal log-likelihood, its scale profiled out."""
+        return self._criteria["llf"]
+
+    def get_prediction(self, exog: Any = None) -> Prediction:
+        """Return `predict` for the same data, with standard errors and confidence limits."""
+        return self._prediction(exog, self.model._response(np.eye(self._n_predictors)))
+
+    @spell_checked
+    def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
+        """Return the table of estimates, to print or to export as HTML, LaTeX or CSV.
+
+        Parameters
+        ----------
+        title : str, optional
+            Replaces the default title.
+        alpha : float, default 0.05
+            The intervals have level 1 − alpha.
+        """
+        title = title or f"{self.model._title} Results"
+        return tables.summary(title, *self._facts(), self._tables(alpha), self._notes())
+
+    @property
+    def _estimate(self) -> tuple[Parameters, Floats, Covariance]:
+        return self._parameters, self._fit.params, self._covariance
+
+    @property
+    def _n_predictors(self) -> int:
+        return self._problem.layout.n_predictors
+
+    def _prediction(self, exog: Any, mixture: Floats) -> Prediction:
+        """The prediction of a weighted sum of the linear predictors."""
+        (x, index), layout = self.model._rows(exog), self._problem.layout
+        contrasts = x[:, layout.column] * mixture[layout.predictor]
+        se = np.linalg.norm(self._covariance.root_of(contrasts), axis=1)
+        return Prediction(contrasts @ self._fit.params, se, self.df_resid, index)
+
+    def _tables(self, alpha: float) -> list[pd.DataFrame]:
+        cells = tables.frame_cells(self.summary_frame(alpha))
+        cells.iloc[self._fit.omitted] = ["0", "(omitted)", "", "", "", ""]
+        return [cells]
+
+    def _notes(self) -> list[str]:
+        notes = [*self._origin, *super()._notes()]
+        if self._fit.omitted.any():
+            names = listing(np.array(self._parameters.names)[self._fit.omitted].tolist())
+            notes.append(f"Omitted, as combinations of earlier columns: {names}.")
+        return notes

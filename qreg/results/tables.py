@@ -1,0 +1,94 @@
+"""Laying out summaries in the manner of statsmodels."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+Facts = list[tuple[str, str]]
+
+WIDTH = 78
+_TEXT = {
+    "table_dec_above": "=",
+    "table_dec_below": "=",
+    "header_dec_below": "-",
+    "title_align": "c",
+    "colsep": " ",
+    "stubs_align": "l",
+    "data_aligns": "r",
+    "header_align": "r",
+    "stub_align": "l",
+    "fmt": "txt",
+}
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """Format a number to fit a column, with an exponent if it is very large or small."""
+    if not np.isfinite(value):
+        return str(value)
+    if value != 0 and not 10.0 ** (2 - decimals) / 10 <= abs(value) < 1e5:
+        return f"{value:.{decimals - 1}e}"
+    return f"{value:.{decimals}f}"
+
+
+def count(value: float) -> str:
+    """Format a count, which frequency weights or a ridge term may have made fractional."""
+    return f"{value:.2f}".removesuffix(".00")
+
+
+def frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
+    """Format a frame of estimates as statsmodels does: statistics get three decimals."""
+
+    def cells(name: str, values: Iterable[float]) -> list[str]:
+        if name == "t" or name.startswith("P>"):
+            return [f"{each:.3f}" if abs(each) < 1e5 else f"{each:.2e}" for each in values]
+        return [number(each) for each in values]
+
+    return pd.DataFrame({name: cells(name, frame[name]) for name in frame}, frame.index)
+
+
+def summary(
+    title: str, left: Facts, right: Facts, bodies: Sequence[pd.DataFrame], notes: Sequence[str]
+) -> Summary:
+    """Return two columns of facts, tables of formatted cells, and numbered notes, all one width.
+
+    A table's heading is the name of its index.
+    """
+    facts: list[Any] = [[*a, *b] for a, b in zip_longest(left, right, fillvalue=("", ""))]
+    facts = [[name, value, f"  {other}", second] for name, value, other, second in facts]
+    grids = [facts, *(_grid(body) for body in bodies)]
+    widths = [[max(len(cell) for cell in column) for column in zip(*g, strict=True)] for g in grids]
+    widths[1:] = [[stub, *(max(each + 1, 9) for each in rest)] for stub, *rest in widths[1:]]
+    total = max(WIDTH, *(sum(each) + len(each) - 1 for each in widths))
+    for k, each in enumerate(widths):
+        stretched = [1, 3] if k == 0 else range(min(1, len(each) - 1), len(each))
+        for turn in range(total - (sum(each) + len(each) - 1)):
+            each[stretched[turn % len(stretched)]] += 1
+
+    out = Summary()
+    style = _TEXT | {"colwidths": widths[0], "data_aligns": "lrlr"}
+    out.tables.append(SimpleTable(facts, title=title, txt_fmt=style))
+    for (headers, *rows), each in zip(grids[1:], widths[1:], strict=True):
+        style = _TEXT | {"colwidths": each}
+        table = SimpleTable([row[1:] for row in rows], headers[1:], txt_fmt=style)
+        table.insert_stubs(0, [row[0] for row in rows])
+        table[0][0].data, table[0][0].datatype = headers[0], "stub"
+        out.tables.append(table)
+    if notes:
+        lines = (
+            textwrap.fill(f"[{k}] {note}", total, subsequent_indent="    ")
+            for k, note in enumerate(notes, 1)
+        )
+        out.add_extra_txt(["Notes:", *lines])
+    return out
+
+
+def _grid(body: pd.DataFrame) -> list[list[str]]:
+    rows = [[str(stub), *row] for stub, row in zip(body.index, body.to_numpy(), strict=True)]
+    headers = [str(body.index.name or ""), *map(str, body.columns)]
+    return [headers, *(rows or [["(none)"] + [""] * body.shape[1]])]

@@ -1,0 +1,32 @@
+"""Weighted quantiles and a robust scale, the same for weights as for repeated rows."""
+
+import numpy as np
+
+from qreg._typing import Floats
+
+_NORMAL_MAD = 0.6744897501960817
+
+
+def quantiles(values: Floats, weights: Floats, levels: list[float]) -> Floats:
+    """Return weighted quantiles, taking the midpoint where one is not unique."""
+    if weights.min() == weights.max():
+        ordered, cumulated = np.sort(values), np.arange(1, len(values) + 1) / len(values)
+    else:
+        order = np.argsort(values)
+        ordered, cumulated = values[order], np.cumsum(weights[order]) / weights.sum()
+    ends = cumulated[:-1].searchsorted(np.add.outer([-1e-11, 1e-11], levels))
+    return (ordered[ends[0]] + ordered[ends[1]]) / 2
+
+
+def robust_scale(values: Floats, weights: Floats) -> float:
+    """Return the median absolute deviation, as a normal standard deviation.
+
+    Where most values are tied it is taken over the others, so it is 0 only for a constant.
+    """
+    deviation = np.abs(values - quantiles(values, weights, [0.5]))
+    moved = deviation > 0
+    if not moved.any():
+        return 0.0
+    if weights[moved].sum() < 0.500001 * weights.sum():
+        deviation, weights = deviation[moved], weights[moved]
+    return float(quantiles(deviation, weights, [0.5])[0]) / _NORMAL_MAD

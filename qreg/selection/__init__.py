@@ -1,0 +1,1 @@
+"""Choosing alpha: information criteria, cross-validation and the pivotal rule."""

@@ -1,0 +1,61 @@
+"""A start close to the unpenalized quantile fit of tall data, in a few passes over it."""
+
+import numpy as np
+from scipy import linalg
+
+from qreg._typing import Floats
+from qreg.solvers.predictors import Predictors
+
+_MAX_STEPS = 30
+
+
+def approach(x: Predictors, y: Floats, low: Floats, high: Floats, theta: Floats) -> Floats:
+    """Take Newton steps from ``theta`` on the check loss, as if it were smooth.
+
+    Over many rows it nearly is. The gradient is the true one, and the Hessian counts the rows in
+    a band around the fit, as Powell's covariance estimate does. The steps end when they are
+    small beside the sampling error, so that few residuals can still change sign.
+    """
+    n, p, every = x.n_rows, x.n_params, x.everything
+    width = high - low
+    count = int(min(max(40 * p, n**0.7), n / 3))
+    stride = max(count // 500, 1) | 1
+    resid = y - x.apply(theta, every)[0]
+    dual, pull = np.zeros(n), np.zeros(p)
+    factor, previous = None, np.inf
+    for _ in range(_MAX_STEPS):
+        old, dual = dual, np.where(resid > 0, high, low)
+        pull += x.adjoint((dual - old)[None], every)
+        if factor is None:
+            distance = np.abs(resid)
+            band = np.partition(distance[::stride], count // stride)[count // stride]
+            hessian = x.gram(width[None, None], np.flatnonzero(distance <= band), every, every)
+            # The floor stands in for the rows of rare levels that the band has missed.
+            hessian.flat[:: p + 1] += 0.02 * count / n
+            factor = linalg.cho_factor(hessian, check_finite=False)
+        direction = linalg.cho_solve(factor, pull, check_finite=False)
+        decrement = direction @ pull * count  # about p at a distance of one standard error
+        if decrement < 0.01 * p or not band > 0:
+            break
+        if decrement > 10 * p or decrement > previous / 2:
+            factor = None
+        previous, direction = decrement, 2 * band * direction
+        change = x.apply(direction, every)[0]
+        step = _step(resid, change, width, direction @ pull)
+        if step < 0.05 and decrement < p:
+            break
+        theta = theta + step * direction
+        resid -= step * change
+    return theta
+
+
+def _step(resid: Floats, change: Floats, width: Floats, descent: float) -> float:
+    """Minimise along a direction, exactly if that is within twice the Newton step."""
+    crossing = np.flatnonzero((resid > 0) != (resid > 2 * change))
+    stride = len(crossing) // 5000 + 1
+    crossing = crossing[::stride]
+    steps = resid[crossing] / change[crossing]
+    order = np.argsort(steps)
+    rise = stride * np.cumsum((width[crossing] * np.abs(change[crossing]))[order])
+    stop = rise.searchsorted(descent)
+    return float(steps[order[stop]]) if stop < len(steps) else 2.0

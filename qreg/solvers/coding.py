@@ -1,0 +1,169 @@
+"""Recoding one predictor's columns so that they are well conditioned, and free of units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from qreg._cython.columns import standardized
+from qreg._typing import Floats, Ints
+from qreg.solvers.predictors import Predictors
+from qreg.solvers.problem import Problem
+
+_REDUNDANT = 1e-7  # a column with less than this share of its length outside the earlier ones
+_WELL_CONDITIONED = 1e-2  # with more than this share in every column, rotating gains nothing
+_NULL_EIGENVALUE = 1e-12
+_CHUNK = 1 << 18  # entries rotated at a time
+
+
+@dataclass
+class Rotation:
+    """Equal runs of columns, from ``first`` on, each multiplied by its own square matrix."""
+
+    first: int
+    matrices: Floats  # (runs, size, size)
+
+    def apply(self, values: Floats, inverse: bool = False) -> None:
+        """Turn coefficients of the rotated columns into those of the old ones, in place."""
+        runs, size, _ = self.matrices.shape
+        part = values[self.first : self.first + runs * size]
+        matrices = np.linalg.pinv(self.matrices) if inverse else self.matrices
+        part[:] = (matrices @ part.reshape(runs, size, -1)).reshape(part.shape)
+
+
+class Coding:
+    """The working copy ``z`` of some columns, and the map between the two sets of coefficients.
+
+    ``columns`` must list the constant first, then the other unpenalized columns, then the groups,
+    each in one run and by rising size. Columns are centred and scaled, and ``kept`` lists those
+    that are not zero or redundant afterwards.
+    """
+
+    def __init__(self, problem: Problem, columns: Ints, group: Ints) -> None:
+        self.weights, self.group = problem.weights, group
+        self.has_constant = bool(len(columns) and columns[0] == problem.constant)
+        # A penalty measures a column by its spread even where no intercept can absorb its mean.
+        self.centred = (group >= 0) & (problem.constant is not None) | self.has_constant
+        self.centred[: self.has_constant] = False
+        self.z, self.centres, self.scales = standardized(
+            problem.x, problem.rows, columns, self.weights, self.centred.view(np.uint8)
+        )
+        self.live = self.scales > 0
+        self.scales[~self.live] = 1
+        self.sign = float(np.sign(self.z[0, 0])) if self.has_constant else 0.0
+        self.rotations: list[Rotation] = []
+        self._separate(int(self.has_constant), int(np.count_nonzero(group < 0)))
+
+    @property
+    def kept(self) -> Ints:
+        return np.flatnonzero(self.live)
+
+    def orthonormalise_groups(self) -> None:
+        """Give each group an identity Gram matrix, dropping directions in which it is constant."""
+        start = np.count_nonzero(self.group < 0)
+        edges = start + np.flatnonzero(np.diff(self.group[start:], prepend=-1, append=-1))
+        sizes, n = np.diff(edges), len(self.z)
+        for size in np.unique(sizes[sizes > 1]):
+            starts, step = edges[:-1][sizes == size], max(_CHUNK // (n * size), 1)
+            matrices = []
+            for chunk in np.split(starts, np.arange(step, len(starts), step)):
+                span = slice(chunk[0], chunk[-1] + size)
+                runs = self.z[:, span].T.reshape(len(chunk), size, n)
+                values, vectors = np.linalg.eigh((runs * self.weights) @ runs.transpose(0, 2, 1))
+                live = values > _NULL_EIGENVALUE * size
+                vectors *= (live / np.sqrt(np.where(live, values, 1)))[:, None, :]
+                vectors *= self.live[span].reshape(len(chunk), size, 1)
+                runs[:] = vectors.transpose(0, 2, 1) @ runs
+                self.live[span] = live.ravel()
+                matrices.append(vectors)
+            self.rotations.append(Rotation(int(starts[0]), np.concatenate(matrices)))
+
+    def share_scales(self, stretch: Floats) -> None:
+        """Give all columns of group k the scale ``stretch[k]``, choosing it where it is NaN."""
+        grouped = np.flatnonzero((self.group >= 0) & self.live)
+        group = self.group[grouped]
+        largest = np.zeros(len(stretch))
+        np.maximum.at(largest, group, self.scales[grouped])
+        np.copyto(stretch, largest, where=np.isnan(stretch) & (largest > 0))
+        for j in grouped[self.scales[grouped] != stretch[group]]:
+            self.z[:, j] *= self.scales[j] / stretch[self.group[j]]
+        self.scales[grouped] = stretch[group]
+
+    def restore_means(self) -> None:
+        """Undo the centring if this predictor has no intercept to absorb it."""
+        if not self.has_constant and self.centred.any():
+            means = self.centres / self.scales
+            for rotation in self.rotations:
+                Rotation(rotation.first, rotation.matrices.transpose(0, 2, 1)).apply(means)
+            self.z += means
+
+    def to_original(self, theta: Floats, shift: float) -> Floats:
+        """Return the coefficients of the original columns, with ``shift`` added to the fit.
+
+        ``theta`` has a row for each column of z, and is overwritten.
+        """
+        for rotation in self.rotations:
+            rotation.apply(theta)
+        theta /= self.scales[:, None]
+        if self.has_constant:
+            theta[0] += (shift - self.centres @ theta) * self.sign / self.scales[0]
+        return theta
+
+    def to_working(self, params: Floats, shift: float) -> Floats:
+        """Invert `to_original`, for one vector."""
+        theta = params * self.scales
+        if self.has_constant:
+            theta[0] += (self.centres @ params - shift) * self.sign
+        for rotation in self.rotations:
+            rotation.apply(theta, inverse=True)
+        return theta
+
+    def _separate(self, first: int, last: int) -> None:
+        """Drop each unpenalized column that earlier ones explain, and rotate the rest if need be."""
+        z, size = self.z[:, first:last], last - first
+        if size < 2:
+            return
+        weights = self.weights
+        if weights.min() == weights.max():
+            gram = (z.T @ z) * weights[0]
+        else:
+            gram = sum((z[band].T * weights[band]) @ z[band] for band in self._bands(size))
+        factor, failed = linalg.lapack.dpotrf(gram)
+        if not failed and factor.diagonal().min() > _WELL_CONDITIONED:
+            return
+
+        # The Gram matrix has lost the digits that tell near from exact collinearity. QR has not.
+        triangle = np.empty((0, size))
+        for band in self._bands(size):
+            stacked = np.vstack([triangle, z[band] * np.sqrt(weights[band, None])])
+            triangle = np.linalg.qr(stacked, mode="r")
+        independent = independent_columns(triangle, _REDUNDANT)
+        matrix = np.zeros((size, size))
+        if len(independent):
+            factor = np.linalg.qr(triangle[:, independent], mode="r")
+            matrix[np.ix_(independent, independent)] = linalg.lapack.dtrtri(factor)[0]
+        for band in self._bands(size):
+            z[band] = z[band] @ matrix
+        self.live[first:last] = matrix.any(axis=0)
+        self.rotations.append(Rotation(first, matrix[None]))
+
+    def _bands(self, width: int) -> list[slice]:
+        bands = Predictors.bands(np.arange(len(self.z)), width)
+        return [slice(band[0], band[-1] + 1) for band in bands]
+
+
+def independent_columns(matrix: Floats, tol: float) -> Ints:
+    """Return the columns that lie further than ``tol`` from the span of those before them."""
+    basis = np.empty((min(matrix.shape), len(matrix)))
+    chosen: list[int] = []
+    for j, column in enumerate(matrix.T):
+        found = basis[: len(chosen)]
+        for _ in range(2):  # the second pass removes the rounding error of the first
+            column = column - (found @ column) @ found
+        length = np.linalg.norm(column)
+        if length > tol:
+            basis[len(chosen)] = column / length
+            chosen.append(j)
+            if len(chosen) == len(basis):
+                break
+    return np.array(chosen, dtype=np.intp)

@@ -1,0 +1,201 @@
+"""Penalized fits at a falling sequence of alphas, each started from the one before."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from qreg._cython.blocks import BlockPenalty, Shape
+from qreg._typing import Floats
+from qreg.robust import robust_scale
+from qreg.solvers.base import Solution
+from qreg.solvers.fitting import fit_plain, make_solver, start_inside
+from qreg.solvers.problem import Fit, Grouping, Problem, Settings
+from qreg.solvers.working import Working
+
+_SHAPES = {"linear": Shape.LINEAR, "scad": Shape.SCAD, "mcp": Shape.MCP}
+_HUGE = 1e100  # a weight that holds a block at zero
+_MAX_LLA = 500
+_PILOT_RATIO = 0.05
+
+
+class Path:
+    """Walks one problem from its null model towards smaller alphas."""
+
+    def __init__(self, problem: Problem, grouping: Grouping, settings: Settings) -> None:
+        self.problem, self.grouping, self.settings = problem, grouping, settings
+        self.form = form = grouping.form
+        standardize = settings.standardize
+        if standardize is True and form.mix > 0:
+            standardize = "columns"  # a rotation would change which columns the lasso drops
+        self.working = Working(problem, grouping.group, standardize)
+        self.penalized = self.working.group >= 0
+        self.unit = self._unit_penalty()
+        self.omitted = self.working.omitted
+
+        self.solver = make_solver(self.working, settings)
+        zero = np.zeros(len(self.penalized))
+        holding = BlockPenalty(self.unit.starts, _HUGE * self.penalized, zero, zero, zero)
+        self.null = self.solver.solve(holding)
+        self.null_gradient = self.solver.gradient.copy()
+        self.alpha = self._alpha_bound()  # the alpha that the solver last solved for
+        self.bound = self.alpha if form.l1_ratio > 0 else np.inf
+        self.tied = self.solver.has_ties
+
+    @cached_property
+    def alpha_max(self) -> float:
+        """The least alpha at which every penalized parameter is zero, or nearly so for ridge."""
+        if not self.tied or self.bound == np.inf:
+            return self.alpha
+        # With ties the subgradient gives only a bound. The true value is the most that the loss
+        # falls per unit of penalty, which Dinkelbach's iteration approaches from below.
+        zero = np.zeros(self.unit.n_blocks)
+        lasso = BlockPenalty(self.unit.starts, self.unit.level, self.unit.l1, zero, zero)
+        solver = make_solver(self.working, self.settings)
+        solver.start_at(self.null.theta)
+        alpha, found = self.bound, False
+        for _ in range(50):
+            trial = solver.solve(lasso.times(alpha * (1 + 1e-7 if found else 0.8)))
+            size = lasso.value(trial.theta)
+            if size > 0:
+                alpha, found = max(self._gain(trial) / size, alpha * (1 + 1e-7) * found), True
+            elif found:
+                self.bound = min(alpha * (1 + 1e-7), self.bound)
+                break
+            else:
+                alpha *= 0.8
+        return self.bound
+
+    def _gain(self, solution: Solution) -> float:
+        """How far the loss lies below the null model's, summed by row to spare it rounding."""
+        working = self.working
+        before, after = (
+            working.loss.value(working.y, working.x.apply(each.theta, working.x.everything))
+            for each in (self.null, solution)
+        )
+        return float(working.weights @ (before - after))
+
+    def grid(self, n_alphas: int, min_ratio: float | None) -> Floats:
+        """Return alphas evenly spaced in logarithm, from `alpha_max` down."""
+        if min_ratio is None:
+            wide = self.problem.n_params > self.problem.nobs
+            min_ratio = 1e-6 if self.form.l1_ratio == 0 else 0.05 if wide else 0.001
+        return self.alpha_max * np.geomspace(1, min_ratio, n_alphas)
+
+    def walk(self, alphas: Iterable[float]) -> Iterator[Fit]:
+        """Yield the fit at each of some falling alphas."""
+        for alpha in alphas:
+            self._lead_up_to(alpha)
+            yield self._describe(alpha, self._solve(alpha))
+
+    def fit(self, alpha: float, start: Floats | None = None) -> Fit:
+        """Return the fit at one alpha."""
+        if start is not None:
+            self.solver.start_at(self.working.to_theta(start))
+            self.alpha, self.bound = alpha, np.inf
+        return next(self.walk([alpha]))
+
+    def is_saturated(self, fit: Fit) -> bool:
+        """Whether a fit all but interpolates, so that smaller alphas would show nothing new."""
+        return fit.df >= 0.9 * len(self.problem.y) and fit.loss <= 1e-3 * self.null.loss
+
+    def _lead_up_to(self, alpha: float) -> None:
+        """Pass through intermediate alphas, if the next is far below the last.
+
+        That keeps working sets small. For SCAD and MCP it also picks the stationary point that is
+        connected to the null model, as a whole path does.
+        """
+        if self.settings.method == "interior_point" or self.form.l1_ratio == 0:
+            return
+        ratio = 0.6 if self.unit.shape == Shape.LINEAR else 0.9
+        floor = max(alpha, 1e-4 * self.alpha)
+        while self.alpha * ratio > floor:
+            self._solve(self.alpha * ratio)
+
+    def _solve(self, alpha: float) -> Solution:
+        if alpha >= self.bound:
+            return self.null
+        penalty = self.unit.times(alpha)
+        margin = self.alpha / alpha - 1 if 0 < alpha < self.alpha else 0.0
+        self.alpha = alpha
+        if self.settings.method == "interior_point":
+            n_iter = start_inside(self.solver, penalty)
+            return self.solver.solve(penalty)._replace(n_iter=n_iter)
+        if not self.form.lla:
+            return self.solver.solve(penalty, margin)
+        n_iter = 0
+        for _ in range(_MAX_LLA):
+            solution = self.solver.solve(penalty.tangent(self.solver.theta), margin)
+            n_iter, margin = n_iter + solution.n_iter, 0.0
+            optimality = self.solver.optimality(penalty)
+            if optimality <= self.settings.tol or solution.optimality > self.settings.tol:
+                break
+        return solution._replace(optimality=optimality, n_iter=n_iter)
+
+    def _describe(self, alpha: float, solution: Solution) -> Fit:
+        theta, loss, optimality, n_iter = solution
+        penalty = self.unit.times(alpha)
+        ridged = self.form.l1_ratio < 1 and solution is not self.null
+        df = self.solver.ridge_df(penalty) if ridged else np.count_nonzero(theta)
+        slopes = theta[self.unit.starts[np.count_nonzero(~self.penalized)] :]
+        signal = float(np.abs(slopes).sum() / max(np.count_nonzero(slopes), 1))
+        params, objective = self.working.to_params(theta), loss + penalty.value(theta)
+        return Fit(params, loss, objective, optimality, n_iter, df, self.omitted, alpha, signal)
+
+    def _alpha_bound(self) -> float:
+        """An alpha at which the null model is stationary; for ridge, one at which it nearly is."""
+        if self.form.l1_ratio > 0:
+            pressure = self.unit.pressure(self.null_gradient)[self.penalized]
+            return float(pressure.max(initial=0)) * (1 + 1e-12) or 1.0
+        if not self.penalized.any():
+            return 1.0
+        curvature = self.solver.noise / self.working.scale or 1.0
+        breadth = max(1.0, self.problem.n_params / self.problem.nobs)
+        return float(100 * breadth * curvature / self.unit.ridge[self.penalized].min())
+
+    def _unit_penalty(self) -> BlockPenalty:
+        """The penalty at alpha = 1, in working coordinates."""
+        form, working, problem = self.form, self.working, self.problem
+        group, sizes = working.group, np.diff(working.starts)
+        if self.settings.standardize is not True or form.mix > 0:
+            sizes = np.bincount(self.grouping.group + 1)[group + 1]
+        weights = np.append(self.grouping.weights, 0.0)[group]
+        weights = np.where(np.isnan(weights), np.sqrt(sizes), weights)
+        stretch = np.append(working.stretch, 1.0)[group]
+
+        # Knots, ridge terms and adaptive weights do not grow with the response as the loss does,
+        # unless parameters are measured in its scale. A quadratic loss needs that only to
+        # balance the two terms of an elastic net.
+        linear, scale = problem.loss.degree == 1, 1.0
+        curved = form.shape != "linear" or form.power > 0 or form.l1_ratio < 1
+        needed = curved if linear else 0 < form.l1_ratio < 1
+        if needed and self.settings.standardize is True and problem.loss.shifts:
+            scale = robust_scale(problem.y, problem.weights) or 1.0
+
+        if form.power > 0:
+            theta = working.to_theta(self._initial())
+            norms = np.sqrt(np.add.reduceat(theta**2, working.starts[:-1])) / (stretch * scale)
+            weights /= np.maximum(norms**form.power, 1 / _HUGE)
+        weights = np.minimum(weights, _HUGE)
+        return BlockPenalty(
+            working.starts,
+            level=form.l1_ratio * (1 - form.mix) * weights / stretch,
+            l1=form.mix * self.penalized / stretch,
+            ridge=(1 - form.l1_ratio) * weights / (stretch**2 * scale),
+            knot=form.l1_ratio * stretch * scale,
+            shape=_SHAPES[form.shape],
+            gamma=form.gamma,
+        )
+
+    def _initial(self) -> Floats:
+        """The estimate behind adaptive weights."""
+        if self.grouping.initial is not None:
+            return self.grouping.initial
+        settings = self.settings._replace(method="auto", max_iter=None)
+        if self.problem.nobs >= 2 * self.problem.n_params:
+            pilot = fit_plain(self.problem, settings)
+            if not pilot.omitted.any():
+                return pilot.params
+        lasso = self.grouping._replace(form=self.form._replace(power=0.0))
+        path = Path(self.problem, lasso, settings)
+        return path.fit(_PILOT_RATIO * path.alpha_max).params

@@ -1,0 +1,116 @@
+"""What the solvers are asked, and what they answer, both in the user's units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qreg._typing import Bools, Floats, Ints
+from qreg.losses.base import Loss
+from qreg.penalties import Form
+
+
+class Layout(NamedTuple):
+    """Where each parameter sits in Θ, the matrix of columns by linear predictors."""
+
+    column: Ints
+    predictor: Ints
+    n_predictors: int
+
+    @classmethod
+    def full(cls, n_columns: int, n_predictors: int = 1) -> "Layout":
+        """Every column in every predictor, one predictor after another."""
+        predictor, column = np.divmod(np.arange(n_columns * n_predictors), n_columns)
+        return cls(column, predictor, n_predictors)
+
+    def eta(self, x: Floats, params: Floats) -> Floats:
+        """Return the linear predictors, with shape (..., predictors, rows)."""
+        theta = np.zeros((*params.shape[:-1], self.n_predictors, x.shape[1]))
+        theta[..., self.predictor, self.column] = params
+        flat = theta.reshape(-1, x.shape[1])
+        return (flat @ x.T).reshape(*theta.shape[:-1], len(x))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A loss on some rows of a data set. Folds share ``x`` and differ in ``rows``."""
+
+    x: Floats
+    rows: Ints
+    y: Floats  # this and the next two have one entry for each of `rows`
+    importance: Floats  # the sampling weights
+    counts: Floats  # the frequency weights
+    constant: int | None  # the constant column of x
+    layout: Layout
+    loss: Loss
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's share of the mean loss."""
+        product = self.importance * self.counts
+        return product / product.sum()
+
+    @cached_property
+    def nobs(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def n_params(self) -> int:
+        return len(self.layout.column)
+
+    def take(self, rows: Ints) -> "Problem":
+        """Return the problem on some of its rows."""
+        return replace(
+            self,
+            rows=self.rows[rows],
+            y=self.y[rows],
+            importance=self.importance[rows],
+            counts=self.counts[rows],
+        )
+
+    def select(self, params: Ints) -> "Problem":
+        """Return the problem with every other parameter held at zero."""
+        column, predictor, n_predictors = self.layout
+        return replace(self, layout=Layout(column[params], predictor[params], n_predictors))
+
+    def eta(self, params: Floats) -> Floats:
+        """Return the linear predictors of this problem's rows."""
+        return self.layout.eta(self.x if self.is_whole else self.x[self.rows], params)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the rows are all those of x, in order."""
+        return np.array_equal(self.rows, np.arange(len(self.x)))
+
+
+class Grouping(NamedTuple):
+    """A penalty with its names resolved to positions."""
+
+    form: Form
+    group: Ints  # of each parameter; -1 is unpenalized
+    weights: Floats  # of each group; NaN is the default, the root of its size
+    initial: Floats | None = None  # the estimate behind adaptive weights
+
+
+class Settings(NamedTuple):
+    """The options that every fit passes to its solver."""
+
+    method: str = "auto"
+    tol: float = 1e-8
+    max_iter: int | None = None
+    standardize: bool | str = True
+
+
+class Fit(NamedTuple):
+    """A solution and its certificate."""
+
+    params: Floats
+    loss: float
+    objective: float
+    optimality: float
+    n_iter: int
+    df: float  # the effective number of parameters
+    omitted: Bools  # unpenalized parameters that the others make redundant
+    alpha: float = 0.0
+    signal: float = 0.0  # the mean size of the non-zero penalized parameters, standardized

@@ -1,0 +1,254 @@
+"""The exact solver for the check loss: the simplex kernel on the rows and columns that matter.
+
+Columns are screened by the strong rule. Rows far from the fit keep their side, and so add only a
+linear term (Portnoy and Koenker, "The Gaussian hare and the Laplacian tortoise"). After each
+pass both guesses are checked on all the data, and the method goes on from where it stopped.
+
+Ties would let the simplex method cycle, so it solves for a response that is jittered in about the
+tenth digit. The dual solution is feasible whatever the response, and the primal one is moved back
+to interpolate the true values. The duality gap is then measured on the true data.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from qreg._cython.blocks import BlockPenalty
+from qreg._cython.simplex import Outcome, Simplex
+from qreg._typing import Bools, Floats, Ints
+from qreg.losses.quantile import CheckLoss
+from qreg.solvers.base import Solution, Solver
+from qreg.solvers.problem import Settings
+from qreg.solvers.working import Working
+
+_JITTER = 1e-10
+_SLOPE_TOL = 1e-12
+_WORK = 2e8  # entries of x that the kernel may visit before Python can handle Ctrl-C
+_NONE = np.empty(0, dtype=np.intp)
+_NOISE = np.random.default_rng(0).uniform(-1, 1, 4099)
+
+
+class Basis(NamedTuple):
+    """The interpolated rows, the parameters that they determine, and that matrix's inverse."""
+
+    rows: Ints = _NONE
+    params: Ints = _NONE
+    inverse: Floats = np.empty((0, 0))
+
+
+class SimplexSolver(Solver):
+    """Minimises the check loss plus any block penalty, exactly."""
+
+    def __init__(self, working: Working, settings: Settings) -> None:
+        super().__init__(working, settings)
+        assert isinstance(working.loss, CheckLoss)
+        self.q = working.loss.q
+        self.low, self.high = (self.q - 1) * self.weights, self.q * self.weights
+        self.sizes = working.scale + np.abs(working.y)
+        self.dual = np.zeros(self.x.n_rows)
+        self.gradient = np.zeros(self.x.n_params)
+        self._jitter(_JITTER)
+        self.theta, self.basis, self.resid = np.zeros(self.x.n_params), Basis(), self.y.copy()
+        self.rested = False  # whether dual and gradient describe theta
+
+    def start_at(self, theta: Floats) -> None:
+        self.theta, self.basis, self.rested = theta.copy(), Basis(), False
+
+    def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
+        limit = self.settings.max_iter or 1000 + 50 * sum(self.x.matrices[0].shape)
+        if not self.rested:
+            self._recompute()
+        n_iter = 0
+        for attempt in range(3):
+            n_iter += self._pivot(penalty, margin, limit - n_iter)
+            self._settle(penalty)
+            optimality = self.optimality(penalty)
+            if optimality <= self.settings.tol or n_iter >= limit:
+                break
+            if attempt == 0:
+                self._jitter(max(self.jitter / 100, 1e-14))
+            self._refactor()
+            self._recompute()
+        return Solution(self.solution, self.loss, optimality, n_iter)
+
+    def optimality(self, penalty: BlockPenalty) -> float:
+        """The relative duality gap or, if it is larger, the dual point's infeasibility."""
+        gap, infeasibility = penalty.duality(self.solution, -self.gradient)
+        rounding = 1e-15 * (self.working.scale + np.abs(self.solution).sum())
+        gap = max(abs(gap + self.slack) - 10 * rounding, 0)
+        objective = self.loss + penalty.value(self.solution)
+        return float(max(gap / max(objective, rounding), infeasibility / self.noise))
+
+    def ridge_df(self, penalty: BlockPenalty) -> float:
+        """The number of interpolated rows (Li and Zhu, "L1-norm quantile regression")."""
+        return float(len(self.basis.rows))
+
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(self.q * (1 - self.q)))
+
+    @property
+    def has_ties(self) -> bool:
+        on_fit = np.abs(self.resid) <= 1e3 * self.jitter * self.sizes
+        return bool(np.count_nonzero(on_fit) > len(self.basis.rows))
+
+    def _jitter(self, size: float) -> None:
+        """Set the response that the kernel sees. The same rows always get the same jitter."""
+        n, period = self.x.n_rows, len(_NOISE)
+        noise = _NOISE[:n] if n <= period else np.random.default_rng(0).uniform(-1, 1, n)
+        self.jitter, self.y = size, self.working.y + size * noise * self.sizes
+
+    def _pivot(self, penalty: BlockPenalty, margin: float, limit: int) -> int:
+        """Reach the optimum for the jittered response, and return the number of iterations."""
+        n, n_iter = self.x.n_rows, 0
+        blocks = self.candidates(penalty, min(0.1 + 2 * margin, 0.5))
+        if len(self.basis.params):
+            basic = np.searchsorted(penalty.starts, self.basis.params, side="right") - 1
+            blocks = np.union1d(blocks, basic)
+        near, count = np.zeros(n, dtype=bool), self._rows_needed()
+        while len(blocks):
+            rows = self._nearest(near, count)
+            outcome, steps = self._run(penalty, blocks, rows, limit - n_iter)
+            n_iter += max(steps, 1)
+            strays = self._recompute(refit=outcome == Outcome.UNBOUNDED)
+            entering = self.candidates(penalty, -_SLOPE_TOL, blocks)
+            done = outcome == Outcome.OPTIMAL and not (len(strays) or len(entering))
+            if done or n_iter >= limit or (outcome == Outcome.UNBOUNDED and len(rows) == n):
+                break
+            if len(entering):
+                blocks = np.union1d(blocks, self.candidates(penalty, 0.1, blocks))
+            if outcome == Outcome.UNBOUNDED or len(strays) > count // 8:
+                count *= 2
+            if len(strays) < count:
+                near[strays] = True
+        return n_iter
+
+    def _rows_needed(self) -> int:
+        n, size = self.x.n_rows, np.count_nonzero(self.theta) + 1
+        return int(300 + 4 * size + np.sqrt(n * size))
+
+    def _nearest(self, near: Bools, count: int) -> Ints:
+        """Add to ``near`` about ``count`` rows that a small move would reach, and list them all."""
+        n = self.x.n_rows
+        if 2 * count > n:
+            near[:] = True
+        else:
+            distance = np.abs(self.resid) * self._sluggishness
+            stride = max(count // 200, 1) | 1
+            near |= distance <= np.partition(distance[::stride], count // stride)[count // stride]
+            near[self.basis.rows] = True
+        return np.flatnonzero(near)
+
+    @cached_property
+    def _sluggishness(self) -> Floats:
+        """The reciprocal of each row's length. Long rows, as of a rare level, move furthest."""
+        z = self.x.matrices[0]
+        return 1 / np.sqrt(np.einsum("ij,ij->i", z, z) + 1e-6)
+
+    def _run(
+        self, penalty: BlockPenalty, blocks: Ints, rows: Ints, limit: int
+    ) -> tuple[Outcome, int]:
+        """Run the kernel on some blocks and rows, and take over its state."""
+        part, params = penalty.take(blocks)
+        x = self.x.submatrix(rows, params)
+        theta, dual = self.theta[params], self.dual[rows]
+        basis = Basis(
+            rows.searchsorted(self.basis.rows),
+            params.searchsorted(self.basis.params),
+            self.basis.inverse,
+        )
+        kernel = Simplex(
+            x,
+            self.low[rows],
+            self.high[rows],
+            theta,
+            self.resid[rows],
+            dual,
+            -self.gradient[params],
+            part,
+            basis,
+            least_gap=1e-7 * self.jitter * self.working.scale,
+        )
+        limit = min(limit, 1000 + 20 * len(params))
+        stride = int(_WORK / (x.size + part.n_params**3 // 30)) + 1
+        outcome = Outcome.UNFINISHED
+        while outcome == Outcome.UNFINISHED and kernel.n_iter < limit:
+            outcome = kernel.run(_SLOPE_TOL, min(kernel.n_iter + stride, limit))
+        local = Basis(*kernel.basis())
+        self.basis = Basis(rows[local.rows], params[local.params], local.inverse)
+        self.theta[params] = theta
+        self.proposed = self.dual.copy()
+        self.proposed[rows] = dual
+        return outcome, kernel.n_iter
+
+    def _recompute(self, refit: bool = False) -> Ints:
+        """Derive residuals and gradient from theta. Return the rows found on the wrong side."""
+        dual = self.proposed if self.rested else np.zeros(self.x.n_rows)
+        rows = self.basis.rows
+        self.resid = self.y - self._fitted(self.theta)
+        rounding = 1e-14 * np.linalg.norm(self.theta)
+        if refit or np.any(np.abs(self.resid[rows]) > 100 * rounding + 1e-12 * self.sizes[rows]):
+            self._refactor()
+            self.resid = self.y - self._fitted(self.theta)
+        if self.rested:
+            strays = np.flatnonzero(self.resid * dual < 0)
+            strays = strays[np.abs(self.resid[strays]) > rounding + 1e-14 * self.sizes[strays]]
+            strays = np.setdiff1d(strays, rows, assume_unique=True) if len(strays) else strays
+            dual[strays] = np.where(self.resid[strays] > 0, self.high[strays], self.low[strays])
+        else:
+            strays, dual = _NONE, np.where(self.resid > 0, self.high, self.low)
+        self.gradient += self.x.adjoint((self.dual - dual)[None], self.x.everything)
+        self.dual = self.proposed = dual
+        self.rested = True
+        return strays
+
+    def _refactor(self) -> None:
+        """Invert the basis afresh and interpolate its rows again, or give up a singular one."""
+        rows, params, _ = self.basis
+        if not len(rows):
+            return
+        factor, pivots, _ = linalg.lapack.dgetrf(self.x.submatrix(rows, params))
+        inverse, singular = linalg.lapack.dgetri(factor, pivots)
+        if singular or not np.abs(inverse).max() < 1e10:
+            self.basis, self.rested = Basis(), False
+            return
+        self.basis = Basis(rows, params, inverse)
+        self.theta[params] += inverse @ self._misfit(self.theta, self.y)
+
+    def _settle(self, penalty: BlockPenalty) -> None:
+        """Take the jitter out of theta, and with it any parameter that only the jitter moved."""
+        theta, y = self.theta.copy(), self.working.y
+        rows, params, inverse = self.basis
+        theta[params] += inverse @ self._misfit(theta, y)
+        reach = 1e3 * self.jitter * self.sizes[rows].min(initial=np.inf) if len(rows) else 0
+        norms, sizes = penalty.norms(theta), np.diff(penalty.starts)
+        faint = np.repeat((norms < reach) & (penalty.level > 0), sizes)
+        faint |= np.repeat(penalty.l1 > 0, sizes) & (np.abs(theta) < reach)
+        self._adopt(theta)
+        if theta[faint].any():
+            before = self.loss + penalty.value(theta)
+            cleaned = np.where(faint, 0.0, theta)
+            active = np.flatnonzero(cleaned)
+            if len(active):
+                matrix = self.x.submatrix(rows, active)
+                cleaned[active] += linalg.lstsq(matrix, self._misfit(cleaned, y), cond=1e-9)[0]
+            self._adopt(cleaned)
+            if self.loss + penalty.value(cleaned) > before * (1 + 0.01 * self.settings.tol):
+                self._adopt(theta)
+
+    def _adopt(self, theta: Floats) -> None:
+        """Make theta the solution, with its loss and the rows' share of the duality gap."""
+        resid = self.working.y - self._fitted(theta)
+        losses = np.maximum(self.low * resid, self.high * resid)
+        self.solution, self.loss = theta, float(losses.sum())
+        self.slack = float((losses - self.dual * resid).sum())
+
+    def _fitted(self, theta: Floats) -> Floats:
+        return self.x.apply(theta, self.x.everything)[0]
+
+    def _misfit(self, theta: Floats, y: Floats) -> Floats:
+        """The residuals of the interpolated rows."""
+        active = np.flatnonzero(theta)
+        return y[self.basis.rows] - self.x.submatrix(self.basis.rows, active) @ theta[active]
