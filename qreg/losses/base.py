@@ -8,7 +8,9 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from qreg._typing import Floats
+import numpy as np
+
+from qreg._typing import Bools, Floats
 
 
 class Derivatives(NamedTuple):
@@ -56,3 +58,32 @@ class SmoothLoss(Loss):
     @abstractmethod
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         """Return each row's loss, gradient and Hessian."""
+
+    def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
+        """Return constant predictors to start from, of which only the ``free`` may be non-zero."""
+        return np.zeros(len(free))
+
+
+class Hinges(NamedTuple):
+    """Hinge k has the residual r = response[k] y − mixing[k]·η, and costs max(low r, high r)."""
+
+    mixing: Floats  # (hinges, predictors)
+    response: Floats
+    low: Floats  # at most 0
+    high: Floats  # above 0
+
+
+class HingeLoss(Loss):
+    """A sum of hinges for each row, which the simplex method minimises exactly."""
+
+    degree = 1
+
+    @property
+    @abstractmethod
+    def hinges(self) -> Hinges:
+        """The hinges that each row has."""
+
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        mixing, response, low, high = self.hinges
+        resid = response[:, None] * y - np.dot(mixing, eta)
+        return np.maximum(low[:, None] * resid, high[:, None] * resid).sum(axis=0)

@@ -9,21 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qreg._typing import Floats
-from qreg.losses.base import Loss
+from qreg.losses.base import HingeLoss, Hinges
 from qreg.losses.clipped import Clip, ClippedLoss
 
 
 @dataclass(frozen=True)
-class CheckLoss(Loss):
+class CheckLoss(HingeLoss):
     """ρ(u) = u (q − 1[u < 0])."""
 
     q: float
-    degree = 1
 
-    def value(self, y: Floats, eta: Floats) -> Floats:
-        u = y - eta[0]
-        return np.maximum(self.q * u, (self.q - 1) * u)
+    @property
+    def hinges(self) -> Hinges:
+        return Hinges(np.ones((1, 1)), *np.array([[1], [self.q - 1], [self.q]]))
 
     def loglike(self, mean_loss: float) -> float:
         """That of the asymmetric Laplace distribution."""

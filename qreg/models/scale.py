@@ -22,7 +22,7 @@ def residual_scale(model: Model) -> float:
     """
     schema, p = model._design.schema, model.exog.shape[1]
     problem = model._problem(CheckLoss(0.5))
-    problem = replace(problem, layout=Layout.full(p))
+    problem = replace(problem, layout=Layout.full(p), df_shares=None)
     if problem.nobs >= 4 * p:
         fit = fit_plain(problem, Settings())
     else:

@@ -59,7 +59,8 @@ class NewtonSolver(Solver):
         self.loss = working.loss
         self.hessian, self.blocks = Hessian(self.x), _NONE
         self.caution = 1.0
-        self.start_at(np.zeros(self.x.n_params))
+        start = self.loss.start(working.y, self.weights, working.has_intercept)
+        self.start_at(working.constant_fit(start))
         self.first_noise = self.noise
 
     def start_at(self, theta: Floats) -> None:
@@ -136,7 +137,7 @@ class NewtonSolver(Solver):
 
     def _reach(self) -> float:
         """A distance over which the predictors may have to move."""
-        return self.working.scale if self.loss.degree == 1 else 1e3 * self._yardstick()
+        return max(self.working.scale, 1e3 * self._yardstick() * (self.loss.degree == 2))
 
     def _search(self, penalty: BlockPenalty, params: Ints, theta: Floats, target: Floats) -> float:
         """Move towards ``target`` as far as the objective falls. Return the step, or 0."""

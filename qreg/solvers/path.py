@@ -114,6 +114,7 @@ class Path:
 
     def _solve(self, alpha: float) -> Solution:
         if alpha >= self.bound:
+            self.alpha = self.bound
             return self.null
         penalty = self.unit.times(alpha)
         margin = self.alpha / alpha - 1 if 0 < alpha < self.alpha else 0.0
@@ -140,6 +141,8 @@ class Path:
         slopes = theta[self.unit.starts[np.count_nonzero(~self.penalized)] :]
         signal = float(np.abs(slopes).sum() / max(np.count_nonzero(slopes), 1))
         params, objective = self.working.to_params(theta), loss + penalty.value(theta)
+        if self.problem.df_shares is not None and params.any():
+            df *= self.problem.df_shares[params != 0].mean()
         return Fit(params, loss, objective, optimality, n_iter, df, self.omitted, alpha, signal)
 
     def _alpha_bound(self) -> float:

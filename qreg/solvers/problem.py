@@ -44,6 +44,7 @@ class Problem:
     constant: int | None  # the constant column of x
     layout: Layout
     loss: Loss
+    df_shares: Floats | None = None  # what each non-zero parameter counts for, if not 1
 
     @cached_property
     def weights(self) -> Floats:
@@ -72,7 +73,9 @@ class Problem:
     def select(self, params: Ints) -> "Problem":
         """Return the problem with every other parameter held at zero."""
         column, predictor, n_predictors = self.layout
-        return replace(self, layout=Layout(column[params], predictor[params], n_predictors))
+        layout = Layout(column[params], predictor[params], n_predictors)
+        shares = None if self.df_shares is None else self.df_shares[params]
+        return replace(self, layout=layout, df_shares=shares)
 
     def eta(self, params: Floats) -> Floats:
         """Return the linear predictors of this problem's rows."""

@@ -50,11 +50,11 @@ class SimplexSolver(Solver):
         self.dual = np.zeros(self.x.n_rows)
         self.gradient = np.zeros(self.x.n_params)
         self._jitter(_JITTER)
-        self.theta, self.basis, self.resid = np.zeros(self.x.n_params), Basis(), self.y.copy()
-        self.rested = False  # whether dual and gradient describe theta
+        self.start_at(working.constant_fit(working.rough_quantiles(np.array([self.q]))))
 
     def start_at(self, theta: Floats) -> None:
-        self.theta, self.basis, self.rested = theta.copy(), Basis(), False
+        self.theta, self.basis = theta.copy(), Basis()
+        self.rested = False  # whether dual and gradient describe theta
 
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
         limit = self.settings.max_iter or 1000 + 50 * sum(self.x.matrices[0].shape)

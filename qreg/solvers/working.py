@@ -79,13 +79,30 @@ class Working:
     def _place_response(self) -> None:
         """Centre the response if that changes nothing, and find its rough ``scale``."""
         y = self.problem.y
-        sample = np.sort(y[:: len(y) // _SAMPLE + 1])
+        self._sample = sample = np.sort(y[:: len(y) // _SAMPLE + 1])
         movable = self.loss.shifts and self.parts[0].coding.has_constant
         self.shift = float(sample[len(sample) // 2]) if movable else 0.0
         self.y = y - self.shift
         sizes = np.abs(sample - self.shift)
         sizes = np.sort(sizes[sizes > 0])
         self.scale = float(sizes[len(sizes) // 2] if len(sizes) else np.abs(self.y).max() or 1)
+
+    @property
+    def has_intercept(self) -> Bools:
+        """Which predictors have one."""
+        return np.array([part.coding.has_constant for part in self.parts])
+
+    def rough_quantiles(self, levels: Floats) -> Floats:
+        """Return quantiles of a sample of the centred response."""
+        return self._sample[(levels * (len(self._sample) - 1)).astype(int)] - self.shift
+
+    def constant_fit(self, values: Floats) -> Floats:
+        """Return parameters that make each predictor with an intercept equal to its value."""
+        theta = np.zeros(self.x.n_params)
+        for part, value in zip(self.parts, values, strict=True):
+            if part.coding.has_constant:
+                theta[part.working[0]] = part.coding.sign * value
+        return theta
 
     @property
     def omitted(self) -> Bools:
