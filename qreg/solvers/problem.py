@@ -12,11 +12,16 @@ from qreg.penalties import Form
 
 
 class Layout(NamedTuple):
-    """Where each parameter sits in Θ, the matrix of columns by linear predictors."""
+    """Where each parameter sits in Θ, the matrix of columns by linear predictors.
+
+    With ``offsets``, every predictor after the first is a constant by which the first is moved.
+    Its parameter is then reported as a whole intercept: its sum with parameter 0.
+    """
 
     column: Ints
     predictor: Ints
     n_predictors: int
+    offsets: bool = False
 
     @classmethod
     def full(cls, n_columns: int, n_predictors: int = 1) -> "Layout":
@@ -27,9 +32,15 @@ class Layout(NamedTuple):
     def eta(self, x: Floats, params: Floats) -> Floats:
         """Return the linear predictors, with shape (..., predictors, rows)."""
         theta = np.zeros((*params.shape[:-1], self.n_predictors, x.shape[1]))
-        theta[..., self.predictor, self.column] = params
+        theta[..., self.predictor, self.column] = self.with_intercept(params.T, -1).T
         flat = theta.reshape(-1, x.shape[1])
         return (flat @ x.T).reshape(*theta.shape[:-1], len(x))
+
+    def with_intercept(self, values: Floats, sign: int) -> Floats:
+        """Add parameter 0 to any offsets (sign 1) or take it off them (-1), along axis 0."""
+        if not self.offsets:
+            return values
+        return values + sign * np.multiply.outer(self.predictor > 0, values[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +83,18 @@ class Problem:
 
     def select(self, params: Ints) -> "Problem":
         """Return the problem with every other parameter held at zero."""
-        column, predictor, n_predictors = self.layout
-        layout = Layout(column[params], predictor[params], n_predictors)
+        column, predictor, *rest = self.layout
+        layout = Layout(column[params], predictor[params], *rest)
         shares = None if self.df_shares is None else self.df_shares[params]
         return replace(self, layout=layout, df_shares=shares)
 
     def eta(self, params: Floats) -> Floats:
         """Return the linear predictors of this problem's rows."""
-        return self.layout.eta(self.x if self.is_whole else self.x[self.rows], params)
+        return self.eta_at(self.x if self.is_whole else self.x[self.rows], params)
+
+    def eta_at(self, x: Floats, params: Floats) -> Floats:
+        """Return the linear predictors of other rows."""
+        return self.layout.eta(x, params)
 
     @cached_property
     def is_whole(self) -> bool:

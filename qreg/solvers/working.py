@@ -1,10 +1,12 @@
 """A problem in the coordinates that the solvers work in."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from qreg._typing import Bools, Floats, Ints
+from qreg.losses.base import Loss
 from qreg.solvers.coding import Coding
 from qreg.solvers.predictors import Predictors
 from qreg.solvers.problem import Problem
@@ -87,6 +89,18 @@ class Working:
         sizes = np.sort(sizes[sizes > 0])
         self.scale = float(sizes[len(sizes) // 2] if len(sizes) else np.abs(self.y).max() or 1)
 
+    def with_loss(self, loss: Loss) -> "Working":
+        """Return the same columns under another loss of the same kind."""
+        other = copy.copy(self)
+        other.loss = loss
+        return other
+
+    def with_weights(self, weights: Floats) -> "Working":
+        """Return the same columns under other positive weights."""
+        other = copy.copy(self)
+        other.weights = weights / weights.sum()
+        return other
+
     @property
     def has_intercept(self) -> Bools:
         """Which predictors have one."""
@@ -123,11 +137,11 @@ class Working:
             spread = np.zeros((len(params), theta.shape[1]))
             spread[kept] = theta[working]
             out[params] = coding.to_original(spread, shift if h == 0 else 0.0)
-        return out
+        return self.problem.layout.with_intercept(out, 1)
 
     def to_theta(self, params: Floats) -> Floats:
         """Return the working parameters for the user's."""
-        theta = np.empty(self.x.n_params)
+        theta, params = np.empty(self.x.n_params), self.problem.layout.with_intercept(params, -1)
         for h, (coding, own, kept, working) in enumerate(self.parts):
             theta[working] = coding.to_working(params[own], self.shift if h == 0 else 0.0)[kept]
         return theta
