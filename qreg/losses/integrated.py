@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qreg._cython import crossings
-from qreg._typing import Floats
+from qreg._typing import Bools, Floats
 from qreg.basis import Basis
 from qreg.basis.table import Table
 from qreg.losses.base import Derivatives, SmoothLoss
+from qreg.robust import quantiles
 
+_START_LEVELS = [(i + 0.5) / 50 for i in range(50)]
 _FLAT = 1e-6  # Relative to the size of Q's terms, a slope below this is error in the table.
 
 
@@ -34,6 +36,16 @@ class IntegratedLoss(SmoothLoss):
     @property
     def degree(self) -> int:
         return 1
+
+    @property
+    def shifts(self) -> bool:
+        return self.basis.names[0] == "1"
+
+    def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
+        """Return the least-squares fit of the free functions to the sample's quantiles."""
+        eta, p = np.zeros(len(free)), _START_LEVELS
+        eta[free] = np.linalg.lstsq(self.basis(p)[:, free], quantiles(y, weights, p), rcond=None)[0]
+        return eta
 
     def value(self, y: Floats, eta: Floats) -> Floats:
         return _integrate(self.basis.table, y, eta).loss

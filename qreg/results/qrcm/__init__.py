@@ -1,0 +1,1 @@
+"""The results of models for the whole quantile function."""
