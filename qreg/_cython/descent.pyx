@@ -11,7 +11,7 @@ from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy
 
 from qreg._cython.blocks cimport BlockPenalty
-from qreg._cython.vectors cimport add_columns, add_gram, axpy, cholesky, cholesky_solve, dot
+from qreg._cython.vectors cimport add_columns, axpy, cholesky, cholesky_solve, dot
 
 import numpy as np
 
@@ -120,13 +120,14 @@ cdef class BlockDescent:
         for a in range(MEMORY):
             for j in range(p):
                 self.differences[a, j] = self.past_theta[a + 1, j] - self.past_theta[a, j]
-        add_gram(MEMORY, p, 1, &self.differences[0, 0], p, 0, gram)
         for a in range(MEMORY):
+            for j in range(a, MEMORY):
+                gram[a * MEMORY + j] = dot(p, &self.differences[a, 0], &self.differences[j, 0])
             gram[a * (MEMORY + 1)] *= 1 + 1e-10
             weights[a] = 1
         if not cholesky(MEMORY, gram):
             return
-        cholesky_solve(MEMORY, gram, MEMORY, weights)
+        cholesky_solve(MEMORY, gram, weights)
         for a in range(MEMORY):
             total += weights[a]
         for j in range(p):
@@ -142,7 +143,7 @@ cdef class BlockDescent:
         for _ in range(3):
             if not (self.factorize(True) or self.factorize(False)):
                 return
-            cholesky_solve(self.n_active, &self.factor[0], self.n_active, &self.move[0])
+            cholesky_solve(self.n_active, &self.factor[0], &self.move[0])
             self.step[:] = 0
             for a in range(self.n_active):
                 self.step[self.active[a]] = self.move[a]

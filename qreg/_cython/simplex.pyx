@@ -15,11 +15,10 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from qreg._cython.blocks cimport BlockPenalty, soft
+from qreg._cython.face cimport Face
 from qreg._cython.ray cimport Ray
 from qreg._cython.tableau cimport Tableau
-from qreg._cython.vectors cimport (
-    add_columns, add_gram, axpy, cholesky, cholesky_solve, crossings, dot,
-)
+from qreg._cython.vectors cimport add_columns, axpy, crossings, dot
 
 import numpy as np
 
@@ -47,6 +46,7 @@ cdef class Simplex:
     cdef Tableau tableau
     cdef readonly Py_ssize_t n_iter
     cdef Ray ray
+    cdef Face face
     cdef Py_ssize_t n, p
     cdef double least_gap
 
@@ -63,9 +63,6 @@ cdef class Simplex:
     cdef bint curved
     cdef double descent, face_error, steepest
 
-    cdef double[:, ::1] root, radial
-    cdef double[::1] hessian, factor
-
     def __init__(
         self, x, low, high, theta, resid, dual, pull, BlockPenalty penalty, basis, least_gap
     ):
@@ -74,6 +71,7 @@ cdef class Simplex:
         self.theta, self.resid, self.dual, self.pull = theta, resid, dual, pull
         self.penalty, self.least_gap, self.fading = penalty, least_gap, -1
         self.tableau = Tableau(x, *basis)
+        self.face = Face(self.tableau, penalty, theta)
         self.ray = Ray(n + p, penalty.n_blocks)
         self.side, self.change = np.empty((2, n))
         (
@@ -93,9 +91,6 @@ cdef class Simplex:
         for k in range(penalty.n_blocks):
             if self.size(k) > 1 and penalty._level[k] > 0 and penalty.norm(k, &self.theta[0]) == 0:
                 self.close(k)
-        if penalty.n_blocks < p or penalty.ridge.any():
-            self.root, self.radial = np.empty((p + 1, p)), np.empty((p + 1, penalty.n_blocks))
-            self.hessian, self.factor = np.empty((2, (p + 1) ** 2))
 
     def run(self, double tol, Py_ssize_t max_iter):
         """Iterate until no slope exceeds `tol`, and leave the multipliers in `dual`."""
@@ -121,6 +116,10 @@ cdef class Simplex:
             self.fading = -1
             self.differentiate()
             self.price(tol)
+            if not self.curved:
+                self.face.forget()
+            if self.n_iter >= max_iter and max(self.steepest, self.face_error - tol) > 0:
+                return UNFINISHED
             if leaving >= 0 and not self.aim_at_zero(leaving):
                 leaving = -1
                 self.price(tol)
@@ -128,15 +127,12 @@ cdef class Simplex:
                 # Newton steps that stop gaining close to the tolerance have met rounding error.
                 idle = 0 if self.face_error < best_error / 2 else idle + 1
                 best_error = min(best_error, self.face_error)
-                if self.face_error <= (tol if idle < 4 else 1e3 * tol):
+                if self.face_error <= (tol if idle < 5 else 1e3 * tol):
                     self.face_error = 0
                     if self.steepest == 0:
                         return OPTIMAL
-                self.ray.bend = 0
                 if self.curved:
-                    self.aim_by_newton()
-            if self.n_iter >= max_iter:
-                return UNFINISHED
+                    self.aim_by_newton(refresh=idle > 1)
             self.n_iter += 1
             if not self.advance(leaving):
                 return UNBOUNDED
@@ -224,95 +220,17 @@ cdef class Simplex:
             return True
         return False
 
-    cdef void aim_by_newton(self) noexcept nogil:
+    cdef void aim_by_newton(self, bint refresh) noexcept nogil:
         """Take Newton's direction for the free variables and, if it agrees, the relaxed edge."""
-        cdef Py_ssize_t a, size = self.n_free + (self.steepest > self.face_error)
-        cdef bint concave = self.factorize(size)
-        cdef double *step = &self.work[0]
-        cdef Py_ssize_t used = size
-        while True:
-            for a in range(used):
-                step[a] = -self.reduced[self.slots[a]] if a < self.n_free else -self.descent
-            cholesky_solve(used, &self.factor[0], size, step)
-            if used == self.n_free or step[self.n_free] > 0:
-                break
-            used = self.n_free
-        if used == self.n_free:
-            self.n_moving, self.descent = self.n_free, 0
-        else:
-            self.descent *= step[self.n_free]
-        for a in range(self.n_moving):
-            if a < self.n_free:
-                self.amounts[a] = step[a]
-                self.descent += step[a] * self.reduced[self.slots[a]]
-            else:
-                self.amounts[a] *= step[self.n_free]
-        self.ray.bend = -1 if concave else 0
-
-    cdef bint factorize(self, Py_ssize_t size) noexcept nogil:
-        """Factor the penalty's Hessian along the first `size` directions.
-
-        Returns whether it includes the downward bend of SCAD or MCP, as it does if that leaves
-        it positive definite.
-        """
-        cdef Py_ssize_t a, width = 0, bent = 0
-        cdef double one = 1, damping = 1e-13, scale = 0
-        for a in range(size):
-            if a < self.n_free:
-                self.tableau.combine(1, &self.slots[a], &one, &self.direction[0])
-            else:
-                self.tableau.combine(
-                    self.n_moving - a, &self.slots[a], &self.amounts[a], &self.direction[0]
-                )
-            self.split_curvature(&self.root[a, 0], &width, &self.radial[a, 0], &bent)
-        add_gram(size, width, 1, &self.root[0, 0], self.p, 0, &self.hessian[0])
-        for a in range(size):
-            self.work[a] = self.hessian[a * (size + 1)]
-            if self.work[a] > 0 and (scale == 0 or self.work[a] < scale):
-                scale = self.work[a]
-        while True:
-            memcpy(&self.factor[0], &self.hessian[0], size * size * sizeof(double))
-            for a in range(size):
-                self.factor[a * (size + 1)] += damping * (self.work[a] + (scale or 1))
-            if bent:
-                add_gram(
-                    size, bent, -1, &self.radial[0, 0], self.radial.shape[1], 1, &self.factor[0]
-                )
-            if cholesky(size, &self.factor[0]) or damping > 1:
-                return bent > 0
-            if not bent:
-                damping *= 100
-            bent = 0
-
-    cdef void split_curvature(
-        self, double *root, Py_ssize_t *width, double *radial, Py_ssize_t *bent
-    ) noexcept nogil:
-        """Write `direction` as two vectors, so that its curvature is ‖root‖² - ‖radial‖²."""
-        cdef Py_ssize_t j, k, first, last
-        cdef double t, across, along, outward, bend
-        width[0] = bent[0] = 0
-        for k in range(self.penalty.n_blocks):
-            first, last, t = self.penalty.start[k], self.penalty.start[k + 1], self.norm[k]
-            along = self.penalty._ridge[k]
-            if along == 0 and (t == 0 or self.slope[k] == 0):
-                continue
-            across = along + (self.slope[k] / t if t > 0 and last - first > 1 else 0)
-            outward = 0
-            if t > 0:
-                for j in range(first, last):
-                    outward += self.direction[j] * self.theta[j]
-                outward /= t
-                bend = self.penalty.bend(k, t)
-                if bend < 0:
-                    radial[bent[0]] = sqrt(-bend) * outward
-                    bent[0] += 1
-                outward /= t
-            if across > 0:
-                across, along = sqrt(across), sqrt(along)
-                for j in range(first, last):
-                    root[width[0]] = across * (self.direction[j] - outward * self.theta[j])
-                    root[width[0]] += along * outward * self.theta[j]
-                    width[0] += 1
+        cdef Py_ssize_t relaxed = self.n_moving - self.n_free
+        self.face.prepare(self.n_free, &self.slots[0], refresh)
+        self.descent = self.face.aim(
+            &self.reduced[0], relaxed if self.steepest > self.face_error else 0,
+            &self.slots[self.n_free], &self.amounts[self.n_free], self.descent,
+        )
+        self.n_moving = self.face.size
+        memcpy(&self.slots[0], &self.face.slots[0], self.n_moving * sizeof(Py_ssize_t))
+        memcpy(&self.amounts[0], &self.face.step[0], self.n_moving * sizeof(double))
 
     cdef bint unbind(self, Py_ssize_t k) noexcept nogil:
         """Swap block k's basic variables for free ones outside it. Returns whether all went."""
@@ -329,14 +247,14 @@ cdef class Simplex:
                             best, largest = s, rate
                 if best < 0:
                     return False
-                self.tableau.exchange(best, -1, j)
+                self.face.exchange(best, -1, j)
         return True
 
     cdef bint aim_at_zero(self, Py_ssize_t k) noexcept nogil:
         """Head straight for θ_k = 0, which Newton steps only approach. False if that is uphill."""
         cdef Py_ssize_t j
         self.n_free = self.n_moving = 0
-        self.descent = self.ray.bend = 0
+        self.descent = 0
         for j in range(self.penalty.start[k], self.penalty.start[k + 1]):
             self.add_edge(self.tableau.slot[j], -self.theta[j])
             self.descent -= self.theta[j] * self.reduced[self.tableau.slot[j]]
@@ -360,11 +278,13 @@ cdef class Simplex:
             if self.ray.passed[a] < self.n:
                 self.set_side(self.ray.passed[a], -self.side[self.ray.passed[a]])
         stop = self.ray.stop
+        if self.curved and leaving < 0:
+            self.face.complete()
         if released >= 0:
             self.set_side(released, -copysign(1, self.amounts[self.n_moving - 1]))
             self.resid[released] = -t * self.amounts[self.n_moving - 1]
             if self.n_moving > 1 or stop < 0:
-                self.tableau.release(last)
+                self.face.exchange(last, -1, self.tableau.most_moved(last))
         if stop >= self.n:
             self.theta[stop - self.n] = 0
             if self.tableau.slot[stop - self.n] < 0:
@@ -390,7 +310,8 @@ cdef class Simplex:
         cdef double *d = &self.direction[0]
         cdef double *steps = &self.ray.steps[0]
         cdef double *jumps = &self.ray.jumps[0]
-        cdef double least_speed = 1e-11 * sqrt(dot(self.p, d, d)), speed, bend = 0
+        cdef double least_speed = 1e-11 * sqrt(dot(self.p, d, d)), speed
+        cdef bint near = True
         memset(&self.change[0], 0, n * sizeof(double))
         add_columns(n, &self.x[0, 0], n, self.p, NULL, d, &self.change[0])
         crossings(
@@ -399,7 +320,7 @@ cdef class Simplex:
         for i in range(n):
             jumps[i] = (self.high[i] - self.low[i]) * fabs(self.change[i])
 
-        self.ray.n_arcs, self.ray.curvature = 0, 0
+        self.ray.n_arcs, self.ray.curvature, self.ray.bend = 0, 0, 0
         for j in range(self.p):
             speed = -d[j] if self.theta[j] >= 0 else d[j]
             steps[n + j] = INFINITY
@@ -418,14 +339,12 @@ cdef class Simplex:
                 continue
             if self.size(k) > 1:
                 self.ray.add_arc(self.slope[k], self.size(k), &self.theta[first], d + first)
-            if self.ray.bend and self.penalty.bend(k, self.norm[k]):
-                # The bend is trusted for short steps only. Longer ones descend on the tangent.
-                if speed > (0.1 * self.norm[k]) ** 2:
-                    self.ray.bend = 0
+            if self.penalty.bend(k, self.norm[k]):
+                near &= speed < (0.1 * self.norm[k]) ** 2
                 speed = dot(self.size(k), &self.theta[first], d + first) / self.norm[k]
-                bend += self.penalty.bend(k, self.norm[k]) * speed * speed
-        if self.ray.bend:
-            self.ray.bend = bend
+                self.ray.bend += self.penalty.bend(k, self.norm[k]) * speed * speed
+        if not near:  # the bend is trusted for short steps only; longer ones descend on the tangent
+            self.ray.bend = 0
 
     cdef void constrain(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Give row i, or else variable j, the moving slot that makes the most stable pivot."""
@@ -435,7 +354,7 @@ cdef class Simplex:
             rate = fabs(self.tableau.rate(self.slots[a], i, j))
             if rate > largest:
                 best, largest = self.slots[a], rate
-        self.tableau.exchange(best, i, j)
+        self.face.exchange(best, i, j)
 
     cdef void close(self, Py_ssize_t k) noexcept nogil:
         """Hold at zero a block that has reached it, releasing rows where no variable can swap."""
@@ -451,12 +370,12 @@ cdef class Simplex:
                     if self.tableau.row[s] >= 0 and rate > largest:
                         best, largest = s, rate
                 self.set_side(self.tableau.row[best], 1)
-                self.tableau.exchange(best, -1, j)
+                self.face.exchange(best, -1, j)
 
     cdef void set_side(self, Py_ssize_t i, double side) noexcept nogil:
         """Put row i above the fit (1), below it (-1) or on it (0)."""
         cdef double dual = self.high[i] if side > 0 else self.low[i] if side < 0 else 0
-        cdef double shift = dual - self.dual[i]
+        cdef double shift = dual - self.dual[i] * fabs(self.side[i])
         cdef Py_ssize_t j
         for j in range(self.p):
             self.pull[j] += shift * self.x[i, j]

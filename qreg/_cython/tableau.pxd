@@ -8,7 +8,7 @@ cdef class Tableau:
     cdef void face_row(self, Py_ssize_t i) noexcept nogil
     cdef double rate(self, Py_ssize_t s, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef void exchange(self, Py_ssize_t s, Py_ssize_t i, Py_ssize_t j) noexcept nogil
-    cdef void release(self, Py_ssize_t s) noexcept nogil
+    cdef Py_ssize_t most_moved(self, Py_ssize_t s) noexcept nogil
     cdef void combine(
         self, Py_ssize_t count, const Py_ssize_t *slots, const double *amounts, double *out
     ) noexcept nogil

@@ -91,13 +91,13 @@ cdef class Tableau:
             self.position[self.basic[c]] = c
             self.position[j], self.slot[j] = -1, s
 
-    cdef void release(self, Py_ssize_t s) noexcept nogil:
-        """Stop interpolating slot s's row, and hold the variable that its edge moves most."""
+    cdef Py_ssize_t most_moved(self, Py_ssize_t s) noexcept nogil:
+        """The basic variable that edge s moves most: the best to hold instead of its row."""
         cdef Py_ssize_t c, best = 0
         for c in range(self.n_basic):
             if fabs(self.edges[s, c]) > fabs(self.edges[s, best]):
                 best = c
-        self.exchange(s, -1, self.basic[best])
+        return self.basic[best]
 
     cdef void combine(
         self, Py_ssize_t count, const Py_ssize_t *slots, const double *amounts, double *out

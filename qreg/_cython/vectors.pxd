@@ -1,7 +1,7 @@
 """Vector loops, and the few BLAS and LAPACK calls that the kernels need."""
 
 from scipy.linalg.cython_blas cimport dsyrk, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
 
 
 cdef extern from "vectors.h" nogil:
@@ -34,11 +34,12 @@ cdef inline void add_columns(
         axpy(n, a[j], vectors[j], out)
 
 
-cdef inline void add_gram(
-    int n, int length, double sign, double *vectors, int stride, double keep, double *out,
+cdef inline void add_squares(
+    int n, int count, double sign, double *vectors, double *out
 ) noexcept nogil:
-    """out = keep out + sign V V', lower triangle by columns, for n vectors `stride` apart."""
-    dsyrk("L", "T", &n, &length, &sign, vectors, &stride, &keep, out, &n)
+    """out += sign Σ v v', in the lower triangle by columns, for consecutive vectors of length n."""
+    cdef double one = 1
+    dsyrk("L", "N", &n, &count, &sign, vectors, &n, &one, out, &n)
 
 
 cdef inline bint cholesky(int n, double *matrix) noexcept nogil:
@@ -48,8 +49,14 @@ cdef inline bint cholesky(int n, double *matrix) noexcept nogil:
     return info == 0
 
 
-cdef inline void cholesky_solve(int n, double *factor, int stride, double *b) noexcept nogil:
-    """Solve in place with the leading n rows and columns of a factor."""
+cdef inline void cholesky_solve(int n, double *factor, double *b) noexcept nogil:
+    """Solve in place."""
     cdef int one = 1
-    dtrsv("L", "N", "N", &n, factor, &stride, b, &one)
-    dtrsv("L", "T", "N", &n, factor, &stride, b, &one)
+    dtrsv("L", "N", "N", &n, factor, &n, b, &one)
+    dtrsv("L", "T", "N", &n, factor, &n, b, &one)
+
+
+cdef inline void invert_factor(int n, double *factor) noexcept nogil:
+    """Invert the lower triangle in place."""
+    cdef int info
+    dtrtri("L", "N", &n, factor, &n, &info)

@@ -4,34 +4,34 @@ import numpy as np
 from scipy import linalg
 
 from qreg._typing import Floats
-from qreg.solvers.predictors import Predictors
+from qreg.solvers.program import Program
 
 _MAX_STEPS = 30
 
 
-def approach(x: Predictors, y: Floats, low: Floats, high: Floats, theta: Floats) -> Floats:
+def approach(program: Program, y: Floats, theta: Floats) -> Floats:
     """Take Newton steps from ``theta`` on the check loss, as if it were smooth.
 
     Over many rows it nearly is. The gradient is the true one, and the Hessian counts the rows in
     a band around the fit, as Powell's covariance estimate does. The steps end when they are
     small beside the sampling error, so that few residuals can still change sign.
     """
-    n, p, every = x.n_rows, x.n_params, x.everything
+    n, p, low, high = program.n_rows, program.n_params, program.low, program.high
     width = high - low
     count = int(min(max(40 * p, n**0.7), n / 3))
     stride = max(count // 500, 1) | 1
-    resid = y - x.apply(theta, every)[0]
+    resid = y - program.fitted(theta)
     dual, pull = np.zeros(n), np.zeros(p)
     factor, previous = None, np.inf
     for _ in range(_MAX_STEPS):
         old, dual = dual, np.where(resid > 0, high, low)
-        pull += x.adjoint((dual - old)[None], every)
+        pull += program.pull(dual - old)
         if factor is None:
             distance = np.abs(resid)
             band = np.partition(distance[::stride], count // stride)[count // stride]
-            hessian = x.gram(width[None, None], np.flatnonzero(distance <= band), every, every)
+            hessian = program.gram(width, np.flatnonzero(distance <= band))
             # The floor stands in for the rows of rare levels that the band has missed.
-            hessian.flat[:: p + 1] += 0.02 * count / n
+            hessian.flat[:: p + 1] += 1e-3 * count / n
             factor = linalg.cho_factor(hessian, check_finite=False)
         direction = linalg.cho_solve(factor, pull, check_finite=False)
         decrement = direction @ pull * count  # about p at a distance of one standard error
@@ -40,7 +40,7 @@ def approach(x: Predictors, y: Floats, low: Floats, high: Floats, theta: Floats)
         if decrement > 10 * p or decrement > previous / 2:
             factor = None
         previous, direction = decrement, 2 * band * direction
-        change = x.apply(direction, every)[0]
+        change = program.fitted(direction)
         step = _step(resid, change, width, direction @ pull)
         if step < 0.05 and decrement < p:
             break

@@ -8,15 +8,20 @@ from qreg.exceptions import ConvergenceWarning, warn
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.options import check_choice
 from qreg.penalties import Form
+from qreg.solvers.admm import admm
 from qreg.solvers.approach import approach
-from qreg.solvers.base import Solver
+from qreg.solvers.base import Solution, Solver
+from qreg.solvers.cd import coordinate_descent
 from qreg.solvers.interior import interior_point
+from qreg.solvers.mm import mm
 from qreg.solvers.newton import NewtonSolver
 from qreg.solvers.problem import Fit, Problem, Settings
+from qreg.solvers.program import LassoProgram
 from qreg.solvers.simplex import SimplexSolver
 from qreg.solvers.working import Working
 
-_METHODS = ("auto", "simplex", "interior_point", "cd")
+APPROXIMATE = {"interior_point": interior_point, "admm": admm, "mm": mm, "cd": coordinate_descent}
+_METHODS = ("auto", "simplex", *APPROXIMATE)
 _TALL = 3000  # rows from which it pays to approach the fit before pivoting
 _BROAD = 60  # columns from which an interior point gets there sooner than pivots do
 
@@ -37,14 +42,11 @@ def check_method(method: str, loss: Loss, form: Form | None = None, grouped: boo
                 f'method="{method}" is for the exact check loss. A smooth loss is solved by '
                 'blockwise descent: use method="auto" or "cd".'
             )
-    elif method == "cd":
-        raise ValueError('method="cd" needs a smooth loss. Use method="auto", or a smoothing.')
-    elif method == "interior_point" and form is not None:
-        if grouped or form.shape != "linear" or form.l1_ratio < 1:
-            raise ValueError(
-                f'method="{method}" solves the lasso and the adaptive lasso only. '
-                'Use method="auto" for this penalty.'
-            )
+    elif method in APPROXIMATE and form and (grouped or form.shape != "linear" or form.l1_ratio < 1):
+        raise ValueError(
+            f'On the check loss, method="{method}" solves the lasso and the adaptive lasso only. '
+            'Use method="auto" for this penalty.'
+        )
 
 
 def check_converged(optimality: float, settings: Settings) -> None:
@@ -57,31 +59,33 @@ def check_converged(optimality: float, settings: Settings) -> None:
         )
 
 
-def start_inside(solver: Solver, penalty: BlockPenalty) -> int:
-    """Start an exact solver from the interior point solution, and return its iterations."""
-    assert isinstance(solver, SimplexSolver)
+def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
+    """Solve by a named method, whose own iterations are the ones reported.
+
+    ADMM, MM and the interior point only approach the optimum, and coordinate descent may stall
+    short of it. The simplex method starts where they stop, and pivots to the exact solution.
+    """
+    if not (isinstance(solver, SimplexSolver) and method in APPROXIMATE):
+        return solver.solve(penalty, margin)
     # A weight above every possible gradient holds a parameter at zero as well as any other.
     lasso = np.minimum(penalty.level, 10.0)
-    theta, n_iter = interior_point(solver.x, solver.working.y, solver.low, solver.high, lasso)
-    theta[(lasso > 0) & (np.abs(theta) < 1e-7 * solver.working.scale)] = 0
+    theta, n_iter = APPROXIMATE[method](LassoProgram(solver.program, lasso), solver.theta)
+    theta[(lasso > 0) & (np.abs(theta) < 1e-5 * solver.working.scale)] = 0
     solver.start_at(theta)
-    return n_iter
+    return solver.solve(penalty)._replace(n_iter=n_iter)
 
 
 def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None) -> Fit:
     """Minimise the loss alone."""
     working = Working(problem)
-    n, p = working.x.n_rows, working.x.n_params
-    solver, penalty = make_solver(working, settings), BlockPenalty.none(p)
-    n_inside = None
+    solver, p = make_solver(working, settings), working.x.n_params
+    method = settings.method if p else "auto"
     if start is not None:
         solver.start_at(working.to_theta(start))
-    if isinstance(solver, SimplexSolver) and p:
-        automatic = settings.method == "auto" and start is None
-        if automatic and n > max(_TALL, 100 * p):
-            solver.start_at(approach(working.x, solver.y, solver.low, solver.high, solver.theta))
-        elif settings.method == "interior_point" or (automatic and p > _BROAD):
-            n_inside = start_inside(solver, penalty)
-    theta, loss, optimality, n_iter = solver.solve(penalty)
-    n_iter = n_inside or n_iter
+    elif isinstance(solver, SimplexSolver) and method == "auto" and p:
+        if solver.program.n_rows > max(_TALL, 100 * p):
+            solver.start_at(approach(solver.program, solver.y, solver.theta))
+        elif p > _BROAD:
+            method = "interior_point"
+    theta, loss, optimality, n_iter = solve_by(method, solver, BlockPenalty.none(p))
     return Fit(working.to_params(theta), loss, loss, optimality, n_iter, p, working.omitted)

@@ -9,7 +9,7 @@ from qreg._cython.blocks import BlockPenalty, Shape
 from qreg._typing import Floats
 from qreg.robust import robust_scale
 from qreg.solvers.base import Solution
-from qreg.solvers.fitting import fit_plain, make_solver, start_inside
+from qreg.solvers.fitting import APPROXIMATE, fit_plain, make_solver, solve_by
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
 from qreg.solvers.working import Working
 
@@ -105,9 +105,10 @@ class Path:
         That keeps working sets small. For SCAD and MCP it also picks the stationary point that is
         connected to the null model, as a whole path does.
         """
-        if self.settings.method == "interior_point" or self.form.l1_ratio == 0:
+        convex = self.unit.shape == Shape.LINEAR
+        if self.form.l1_ratio == 0 or (convex and self.settings.method in APPROXIMATE):
             return
-        ratio = 0.6 if self.unit.shape == Shape.LINEAR else 0.9
+        ratio = 0.6 if convex else 0.9
         floor = max(alpha, 1e-4 * self.alpha)
         while self.alpha * ratio > floor:
             self._solve(self.alpha * ratio)
@@ -119,11 +120,8 @@ class Path:
         penalty = self.unit.times(alpha)
         margin = self.alpha / alpha - 1 if 0 < alpha < self.alpha else 0.0
         self.alpha = alpha
-        if self.settings.method == "interior_point":
-            n_iter = start_inside(self.solver, penalty)
-            return self.solver.solve(penalty)._replace(n_iter=n_iter)
         if not self.form.lla:
-            return self.solver.solve(penalty, margin)
+            return solve_by(self.settings.method, self.solver, penalty, margin)
         n_iter = 0
         for _ in range(_MAX_LLA):
             solution = self.solver.solve(penalty.tangent(self.solver.theta), margin)

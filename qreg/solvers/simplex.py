@@ -9,7 +9,6 @@ tenth digit. The dual solution is feasible whatever the response, and the primal
 to interpolate the true values. The duality gap is then measured on the true data.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,9 @@ from scipy import linalg
 from qreg._cython.blocks import BlockPenalty
 from qreg._cython.simplex import Outcome, Simplex
 from qreg._typing import Bools, Floats, Ints
-from qreg.losses.quantile import CheckLoss
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.problem import Settings
+from qreg.solvers.program import Program
 from qreg.solvers.working import Working
 
 _JITTER = 1e-10
@@ -39,18 +38,17 @@ class Basis(NamedTuple):
 
 
 class SimplexSolver(Solver):
-    """Minimises the check loss plus any block penalty, exactly."""
+    """Minimises a hinge loss plus any block penalty, exactly."""
 
     def __init__(self, working: Working, settings: Settings) -> None:
         super().__init__(working, settings)
-        assert isinstance(working.loss, CheckLoss)
-        self.q = working.loss.q
-        self.low, self.high = (self.q - 1) * self.weights, self.q * self.weights
-        self.sizes = working.scale + np.abs(working.y)
-        self.dual = np.zeros(self.x.n_rows)
+        self.program = Program(working)
+        self.low, self.high = self.program.low, self.program.high
+        self.sizes = working.scale + np.abs(self.program.y)
+        self.dual = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
         self._jitter(_JITTER)
-        self.start_at(working.constant_fit(working.rough_quantiles(np.array([self.q]))))
+        self.start_at(self.program.constant_fit())
 
     def start_at(self, theta: Floats) -> None:
         self.theta, self.basis = theta.copy(), Basis()
@@ -87,7 +85,8 @@ class SimplexSolver(Solver):
 
     @property
     def noise(self) -> float:
-        return float(np.sqrt(self.q * (1 - self.q)))
+        _, _, low, high = self.program.hinges
+        return float(np.sqrt(-low * high).sum())
 
     @property
     def has_ties(self) -> bool:
@@ -96,13 +95,13 @@ class SimplexSolver(Solver):
 
     def _jitter(self, size: float) -> None:
         """Set the response that the kernel sees. The same rows always get the same jitter."""
-        n, period = self.x.n_rows, len(_NOISE)
+        n, period = self.program.n_rows, len(_NOISE)
         noise = _NOISE[:n] if n <= period else np.random.default_rng(0).uniform(-1, 1, n)
-        self.jitter, self.y = size, self.working.y + size * noise * self.sizes
+        self.jitter, self.y = size, self.program.y + size * noise * self.sizes
 
     def _pivot(self, penalty: BlockPenalty, margin: float, limit: int) -> int:
         """Reach the optimum for the jittered response, and return the number of iterations."""
-        n, n_iter = self.x.n_rows, 0
+        n, n_iter = self.program.n_rows, 0
         blocks = self.candidates(penalty, min(0.1 + 2 * margin, 0.5))
         if len(self.basis.params):
             basic = np.searchsorted(penalty.starts, self.basis.params, side="right") - 1
@@ -126,33 +125,27 @@ class SimplexSolver(Solver):
         return n_iter
 
     def _rows_needed(self) -> int:
-        n, size = self.x.n_rows, np.count_nonzero(self.theta) + 1
+        n, size = self.program.n_rows, np.count_nonzero(self.theta) + 1
         return int(300 + 4 * size + np.sqrt(n * size))
 
     def _nearest(self, near: Bools, count: int) -> Ints:
         """Add to ``near`` about ``count`` rows that a small move would reach, and list them all."""
-        n = self.x.n_rows
+        n = self.program.n_rows
         if 2 * count > n:
             near[:] = True
         else:
-            distance = np.abs(self.resid) * self._sluggishness
+            distance = np.abs(self.resid) / self.program.lengths
             stride = max(count // 200, 1) | 1
             near |= distance <= np.partition(distance[::stride], count // stride)[count // stride]
             near[self.basis.rows] = True
         return np.flatnonzero(near)
-
-    @cached_property
-    def _sluggishness(self) -> Floats:
-        """The reciprocal of each row's length. Long rows, as of a rare level, move furthest."""
-        z = self.x.matrices[0]
-        return 1 / np.sqrt(np.einsum("ij,ij->i", z, z) + 1e-6)
 
     def _run(
         self, penalty: BlockPenalty, blocks: Ints, rows: Ints, limit: int
     ) -> tuple[Outcome, int]:
         """Run the kernel on some blocks and rows, and take over its state."""
         part, params = penalty.take(blocks)
-        x = self.x.submatrix(rows, params)
+        x = self.program.submatrix(rows, params)
         theta, dual = self.theta[params], self.dual[rows]
         basis = Basis(
             rows.searchsorted(self.basis.rows),
@@ -172,7 +165,7 @@ class SimplexSolver(Solver):
             least_gap=1e-7 * self.jitter * self.working.scale,
         )
         limit = min(limit, 1000 + 20 * len(params))
-        stride = int(_WORK / (x.size + part.n_params**3 // 30)) + 1
+        stride = int(_WORK / (x.size + 10 * part.n_params**2)) + 1
         outcome = Outcome.UNFINISHED
         while outcome == Outcome.UNFINISHED and kernel.n_iter < limit:
             outcome = kernel.run(_SLOPE_TOL, min(kernel.n_iter + stride, limit))
@@ -185,21 +178,21 @@ class SimplexSolver(Solver):
 
     def _recompute(self, refit: bool = False) -> Ints:
         """Derive residuals and gradient from theta. Return the rows found on the wrong side."""
-        dual = self.proposed if self.rested else np.zeros(self.x.n_rows)
+        dual = self.proposed if self.rested else np.zeros(self.program.n_rows)
         rows = self.basis.rows
-        self.resid = self.y - self._fitted(self.theta)
+        self.resid = self.y - self.program.fitted(self.theta)
         rounding = 1e-14 * np.linalg.norm(self.theta)
         if refit or np.any(np.abs(self.resid[rows]) > 100 * rounding + 1e-12 * self.sizes[rows]):
             self._refactor()
-            self.resid = self.y - self._fitted(self.theta)
+            self.resid = self.y - self.program.fitted(self.theta)
         if self.rested:
-            strays = np.flatnonzero(self.resid * dual < 0)
+            strays = np.flatnonzero((self.resid > 0) != (dual > 0))
             strays = strays[np.abs(self.resid[strays]) > rounding + 1e-14 * self.sizes[strays]]
             strays = np.setdiff1d(strays, rows, assume_unique=True) if len(strays) else strays
             dual[strays] = np.where(self.resid[strays] > 0, self.high[strays], self.low[strays])
         else:
             strays, dual = _NONE, np.where(self.resid > 0, self.high, self.low)
-        self.gradient += self.x.adjoint((self.dual - dual)[None], self.x.everything)
+        self.gradient += self.program.pull(self.dual - dual)
         self.dual = self.proposed = dual
         self.rested = True
         return strays
@@ -209,7 +202,7 @@ class SimplexSolver(Solver):
         rows, params, _ = self.basis
         if not len(rows):
             return
-        factor, pivots, _ = linalg.lapack.dgetrf(self.x.submatrix(rows, params))
+        factor, pivots, _ = linalg.lapack.dgetrf(self.program.submatrix(rows, params))
         inverse, singular = linalg.lapack.dgetri(factor, pivots)
         if singular or not np.abs(inverse).max() < 1e10:
             self.basis, self.rested = Basis(), False
@@ -219,7 +212,7 @@ class SimplexSolver(Solver):
 
     def _settle(self, penalty: BlockPenalty) -> None:
         """Take the jitter out of theta, and with it any parameter that only the jitter moved."""
-        theta, y = self.theta.copy(), self.working.y
+        theta, y = self.theta.copy(), self.program.y
         rows, params, inverse = self.basis
         theta[params] += inverse @ self._misfit(theta, y)
         reach = 1e3 * self.jitter * self.sizes[rows].min(initial=np.inf) if len(rows) else 0
@@ -232,7 +225,7 @@ class SimplexSolver(Solver):
             cleaned = np.where(faint, 0.0, theta)
             active = np.flatnonzero(cleaned)
             if len(active):
-                matrix = self.x.submatrix(rows, active)
+                matrix = self.program.submatrix(rows, active)
                 cleaned[active] += linalg.lstsq(matrix, self._misfit(cleaned, y), cond=1e-9)[0]
             self._adopt(cleaned)
             if self.loss + penalty.value(cleaned) > before * (1 + 0.01 * self.settings.tol):
@@ -240,15 +233,12 @@ class SimplexSolver(Solver):
 
     def _adopt(self, theta: Floats) -> None:
         """Make theta the solution, with its loss and the rows' share of the duality gap."""
-        resid = self.working.y - self._fitted(theta)
+        resid = self.program.y - self.program.fitted(theta)
         losses = np.maximum(self.low * resid, self.high * resid)
         self.solution, self.loss = theta, float(losses.sum())
         self.slack = float((losses - self.dual * resid).sum())
 
-    def _fitted(self, theta: Floats) -> Floats:
-        return self.x.apply(theta, self.x.everything)[0]
-
     def _misfit(self, theta: Floats, y: Floats) -> Floats:
         """The residuals of the interpolated rows."""
         active = np.flatnonzero(theta)
-        return y[self.basis.rows] - self.x.submatrix(self.basis.rows, active) @ theta[active]
+        return y[self.basis.rows] - self.program.submatrix(self.basis.rows, active) @ theta[active]

@@ -1,0 +1,104 @@
+"""A hinge loss as the rows of a linear program, without stacking the design."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qreg._typing import Floats, Ints
+from qreg.losses.base import HingeLoss
+from qreg.solvers.working import Working
+
+
+class Program:
+    """Minimise Σ max(low r, high r) with r = y − Xθ. Row k n + i is hinge k of the data's row i."""
+
+    def __init__(self, working: Working) -> None:
+        assert isinstance(working.loss, HingeLoss)
+        self.working, self.x = working, working.x
+        self.hinges = mixing, response, low, high = working.loss.hinges
+        self.is_plain = mixing.shape == (1, 1)
+        self.y = working.y if self.is_plain else np.outer(response, working.y).ravel()
+        self.low, self.high = (
+            np.multiply.outer(each, working.weights).ravel() for each in (low, high)
+        )
+        self.n_rows, self.n_params = len(self.y), self.x.n_params
+
+    def constant_fit(self) -> Floats:
+        """Return parameters that put each hinge near its quantile of the response."""
+        mixing, response, low, high = self.hinges
+        fits = response * self.working.rough_quantiles(high / (high - low))
+        if not self.is_plain:
+            fits = np.linalg.lstsq(mixing[response != 0], fits[response != 0], rcond=None)[0]
+        return self.working.constant_fit(fits)
+
+    def fitted(self, theta: Floats) -> Floats:
+        """Return Xθ."""
+        eta = self.x.apply(theta, self.x.everything)
+        return eta[0] if self.is_plain else (self.hinges.mixing @ eta).ravel()
+
+    def pull(self, values: Floats) -> Floats:
+        """Return X'a."""
+        values = values.reshape(-1, self.x.n_rows)
+        mixed = values if self.is_plain else self.hinges.mixing.T @ values
+        return self.x.adjoint(mixed, self.x.everything)
+
+    def submatrix(self, rows: Ints, params: Ints) -> Floats:
+        """Return some rows and columns of X, stored by columns."""
+        if self.is_plain:
+            return self.x.submatrix(rows, params)
+        hinge, row = np.divmod(rows, self.x.n_rows)
+        out = self.x.submatrix(row, params)
+        loading = self.hinges.mixing[:, self.x.predictor[params]]
+        for j in np.flatnonzero((loading != 1).any(axis=0)):
+            out[:, j] *= loading[hinge, j]
+        return out
+
+    def gram(self, weights: Floats, rows: Ints | None = None) -> Floats:
+        """Return X'WX, over all rows or a few."""
+        every = self.x.everything
+        if self.is_plain:
+            rows = np.arange(self.n_rows) if rows is None else rows
+            return self.x.gram(weights[None, None], rows, every, every)
+        if rows is not None:
+            parts = ((self.submatrix(b, every), b) for b in self.x.bands(rows, self.n_params))
+            return sum(((x.T * weights[b]) @ x for x, b in parts), np.zeros((self.n_params,) * 2))
+        mixing, n = self.hinges.mixing, self.x.n_rows
+        curvature = (mixing.T[:, None] * mixing.T) @ weights.reshape(-1, n)
+        return self.x.gram(curvature, np.arange(n), every, every)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Roughly each row's length, which bounds how far a small step can move it."""
+        z = self.x.matrices[0]
+        return np.tile(np.sqrt(np.einsum("ij,ij->i", z, z) + 1e-6), len(self.hinges.low))
+
+
+class LassoProgram:
+    """A program with a weighted lasso, as one more row for each penalized parameter.
+
+    That row has a response of 0, the parameter as its fit, and the slopes ± its weight.
+    """
+
+    def __init__(self, program: Program, lasso: Floats) -> None:
+        self.program, self.lasso, self.shrunk = program, lasso, np.flatnonzero(lasso)
+        self.y = np.append(program.y, np.zeros(len(self.shrunk)))
+        self.low = np.append(program.low, -lasso[self.shrunk])
+        self.high = np.append(program.high, lasso[self.shrunk])
+
+    def fitted(self, theta: Floats) -> Floats:
+        return np.append(self.program.fitted(theta), theta[self.shrunk])
+
+    def pull(self, values: Floats) -> Floats:
+        n = self.program.n_rows
+        out = self.program.pull(values[:n])
+        out[self.shrunk] += values[n:]
+        return out
+
+    def gram(self, weights: Floats) -> Floats:
+        n = self.program.n_rows
+        out = self.program.gram(weights[:n])
+        out[self.shrunk, self.shrunk] += weights[n:]
+        return out
+
+    def objective(self, resid: Floats) -> float:
+        return float(np.maximum(self.low * resid, self.high * resid).sum())
