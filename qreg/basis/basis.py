@@ -78,6 +78,11 @@ class Basis:
         _, weights, values = self.curve.quadrature()
         return _frozen((values.T * weights) @ values)
 
+    @property
+    def sizes(self) -> Floats:
+        """The root mean square of each function."""
+        return np.sqrt(self.gram.diagonal())
+
     @cached_property
     def table(self) -> Table:
         """b(p), laid out for the kernel."""

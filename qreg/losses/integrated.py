@@ -64,6 +64,10 @@ class IntegratedLoss(SmoothLoss):
         """Return Σ 1 / |Q′(r)|, the derivative of ``cdf`` in y."""
         return _integrate(self.basis.table, y, eta).pdf
 
+    def draw(self, eta: Floats, rng: np.random.Generator) -> Floats:
+        """Return each row's Q at a uniform p."""
+        return np.einsum("ik,ki->i", self.basis(rng.random(eta.shape[1])), eta)
+
     def crossing(self, eta: Floats) -> Floats:
         """Return each row's share of p at which Q falls."""
         table = self.basis.slope_table

@@ -17,6 +17,8 @@ from qreg.losses.integrated import IntegratedLoss
 from qreg.models.base import Model
 from qreg.options import spell_checked
 from qreg.results.qrcm.entries import Entries
+from qreg.results.qrcm.fitted import QRCMResults
+from qreg.results.qrcm.regularized import RegularizedQRCMResults
 from qreg.results.tables import Facts
 from qreg.solvers.problem import Layout, Problem
 
@@ -66,6 +68,8 @@ class QRCM(Model):
     """
 
     _title = "Quantile Function Regression"
+    _Fitted = QRCMResults
+    _Regularized = RegularizedQRCMResults
 
     @spell_checked
     def __init__(

@@ -66,6 +66,10 @@ class Entries(Parameters):
         )
         return list(dict.fromkeys(i for positions in found for i in positions))
 
+    def contrasts(self, row: int, combinations: Floats) -> Floats:
+        """Return, as functions of all the entries, some combinations of one row of θ."""
+        return combinations[:, self.function] * (self.row == row)
+
     def spread(self, values: Any, fill: Any = 0) -> np.ndarray:
         """Lay out one value for each entry as θ."""
         out = np.full(self.free.shape, fill, dtype=np.asarray(values).dtype)

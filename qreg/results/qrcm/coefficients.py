@@ -1,0 +1,64 @@
+"""The coefficients β(q) that a fitted quantile function has at one quantile."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+
+from qreg._typing import Floats
+from qreg.inference.covariance import Covariance
+from qreg.options import spell_checked
+from qreg.results import tables
+from qreg.results.parameters import Parameters
+from qreg.results.wald import WaldInference
+
+if TYPE_CHECKING:
+    from qreg.results.qrcm.fitted import QRCMResults
+
+
+class CoefficientResults(WaldInference):
+    """β(q) = θ b(q), with the tests and intervals of an ordinary fit.
+
+    Attributes
+    ----------
+    q : float
+        The quantile.
+    params, bse : Series or ndarray
+        The coefficient of each column of x, and its standard error.
+    """
+
+    def __init__(self, source: "QRCMResults", q: float) -> None:
+        entries, covariance = source._parameters, source._covariance
+        b = entries.basis(q)[0]
+        root = np.zeros((len(entries.free), covariance.root.shape[1]))
+        rows, functions = entries.row[covariance.known], entries.function[covariance.known]
+        np.add.at(root, rows, b[functions, None] * covariance.root)
+        known = np.unique(rows)
+        self.q, self._source, self._parameters = q, source, Parameters(entries.schema)
+        self._values = entries.spread(source._fit.params) @ b
+        self._covariance = Covariance(len(root), known, root[known])
+        self.params = self._parameters.label(self._values.copy())
+        self.bse = self._parameters.label(self._covariance.bse())
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of the t and F distributions."""
+        return self._source.df_resid
+
+    def cov_params(self) -> Any:
+        """Return the covariance matrix of the coefficients."""
+        return self._parameters.label(self._covariance.matrix(), self._parameters.names)
+
+    @spell_checked
+    def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
+        """Return the table of coefficients, with intervals at level 1 − alpha."""
+        title = title or f"{self._source.model._title} Coefficients at q = {self.q:g}"
+        cells = tables.frame_cells(self.summary_frame(alpha))
+        return tables.summary(title, *self._source._facts(), [cells], self._source._notes())
+
+    def __repr__(self) -> str:
+        return f"<Coefficients for {self._source.model.endog_names} at q = {self.q:g}>"
+
+    @property
+    def _estimate(self) -> tuple[Parameters, Floats, Covariance]:
+        return self._parameters, self._values, self._covariance

@@ -1,0 +1,130 @@
+"""The results of an unpenalized QRCM fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import WaldTestResults
+
+from qreg._typing import Floats, Ints
+from qreg.inference.covariance import wald
+from qreg.options import check_level, spell_checked
+from qreg.results import tables
+from qreg.results.fitted import FittedResults, Prediction
+from qreg.results.qrcm.coefficients import CoefficientResults
+from qreg.results.qrcm.distribution import DistributionResults
+from qreg.results.wald import half_width
+from qreg.solvers.fitting import fit_plain
+from qreg.solvers.problem import Fit, Problem, Settings
+
+_CONSTANT = 1e-10  # a function with less than this share of its mean square in its variance
+
+
+class QRCMResults(DistributionResults, FittedResults):
+    """An estimate of the quantile function Q(p|x) = xᵀθ b(p), with tests and intervals.
+
+    `params` holds the free entries of `theta`, row by row.
+    """
+
+    def at(self, q: float) -> CoefficientResults:
+        """Return the coefficients β(q) = θ b(q), with their standard errors, tests and summary."""
+        return CoefficientResults(self, check_level(q))
+
+    @spell_checked
+    def get_prediction(self, exog: Any = None, q: float = 0.5) -> Prediction:
+        """Return `predict` at one quantile, with standard errors and confidence limits."""
+        return self._prediction(exog, self._loss.basis(check_level(q))[0])
+
+    def wald_test_basis(self) -> WaldTestResults:
+        """Test, for each basis function, that its column of θ is zero."""
+        return self._test_sets(self._parameters.functions)
+
+    def test_equal_slopes(self) -> WaldTestResults:
+        """Test, for each term, that its effect is the same at all quantiles.
+
+        A term that is constant by construction has no constraints, and NaN for its test.
+        """
+        terms = self._parameters.schema.terms
+        tests = [self._test_constant(rows) for rows in terms.values()]
+        columns = ["statistic", "pvalue", "df_constraint", "df_denom"]
+        return WaldTestResults(None, "F", None, table=pd.DataFrame(tests, list(terms), columns))
+
+    @spell_checked
+    def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
+        """Return θ by column of x and basis function, with tests of each row and column.
+
+        `summary_frame` lists the same entries with their intervals.
+
+        Parameters
+        ----------
+        title : str, optional
+            Replaces the default title.
+        alpha : float, default 0.05
+            The level below which a p-value gets a star.
+        """
+        key = (
+            f"Standard errors are in brackets, and * marks p < {alpha:g}. P(zero) tests that a row "
+            "or column is zero, and P(equal) that a row's effect is the same at all quantiles."
+        )
+        title = title or f"{self.model._title} Results"
+        return tables.summary(title, *self._facts(), self._tables(alpha), [key, *self._notes()])
+
+    def _test_constant(self, rows: list[int]) -> tuple[float, float, int, float]:
+        contrasts = np.vstack([self._variation(j) for j in rows])
+        statistic, rank = wald(contrasts @ self._fit.params, self._covariance.root_of(contrasts))
+        f = statistic / max(rank, 1)
+        return f, stats.f.sf(f, rank, self.df_resid), rank, self.df_resid
+
+    def _variation(self, row: int) -> Floats:
+        """Independent contrasts that are all zero just when a row's β(p) is constant."""
+        entries, basis = self._parameters, self._loss.basis
+        scaling = np.diag(entries.spread(~self._fit.omitted)[row] / basis.sizes)
+        variance = scaling @ (basis.gram - np.outer(basis.means, basis.means)) @ scaling
+        values, vectors = np.linalg.eigh(variance)
+        return entries.contrasts(row, vectors.T[values > _CONSTANT] * basis.sizes)
+
+    def _bands(self, rows: Ints, levels: Floats, alpha: float) -> Floats:
+        b = self._loss.basis(levels)
+        roots = [self._covariance.root_of(self._parameters.contrasts(j, b)) for j in rows]
+        return half_width(np.linalg.norm(roots, axis=2), self.df_resid, alpha)
+
+    def _fit_again(self, problem: Problem, settings: Settings) -> Fit:
+        return fit_plain(problem, settings, self._fit.params)
+
+    def _tables(self, alpha: float) -> list[pd.DataFrame]:
+        """θ over its standard errors, with the tests of its rows and columns in the margins."""
+        entries = self._parameters
+        stars = np.where(np.asarray(self.pvalues) < check_level(alpha, "alpha"), "*", " ")
+        estimates = [tables.number(b) + star for b, star in zip(self._fit.params, stars, strict=True)]
+        errors = [f"({tables.number(se)})" for se in self._covariance.bse()]
+        above = entries.spread(np.where(self._fit.omitted, "(omitted)", estimates), "- ")
+        below = entries.spread(np.where(self._fit.omitted, "", errors), "")
+        stubs = [stub for name in entries.schema.names for stub in (name, "")]
+        cells = np.stack([above, below], axis=1).reshape(len(stubs), -1)
+        table = pd.DataFrame(cells, stubs, list(entries.basis.names))[list(entries.functions)]
+        table.loc["P(zero)"] = _marked(self.wald_test_basis().table["pvalue"], alpha)
+
+        rows = range(len(entries.free))
+        zero = self._test_sets({j: entries.in_rows([j]) for j in rows}).table["pvalue"]
+        equal = [self._test_constant([j])[1] for j in rows]
+        for name, pvalues in (("P(zero)", zero), ("P(equal)", equal)):
+            table[name] = [*(cell for p in _marked(pvalues, alpha) for cell in (p, "")), ""]
+        return _wrapped(table)
+
+
+def _marked(pvalues: Any, alpha: float) -> list[str]:
+    return ["- " if np.isnan(p) else f"{p:.3f}{'*' if p < alpha else ' '}" for p in pvalues]
+
+
+def _wrapped(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split a table's columns evenly into as few blocks as fit the width of a summary."""
+    widths = np.array([max(8, len(name), *map(len, table[name])) + 2 for name in table])
+    room = tables.WIDTH - max(map(len, table.index))
+    for count in range(1, len(widths) + 1):
+        blocks = np.array_split(np.arange(len(widths)), count)
+        if all(widths[block].sum() <= room for block in blocks):
+            break
+    parts = [table.iloc[:, block] for block in blocks]
+    return [part[(part.index != "") | (part != "").any(axis=1)] for part in parts]
