@@ -19,7 +19,10 @@ from qreg.exceptions import (
     QregWarning,
     TuningWarning,
 )
+from qreg.models.composite import CompositeQuantReg
+from qreg.models.coupled import CoupledExpectileReg
 from qreg.models.expectile import ExpectileReg
+from qreg.models.qrcm import QRCM
 from qreg.models.quantile import QuantReg
 from qreg.penalties import (
     MCP,
@@ -37,11 +40,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "MCP",
+    "QRCM",
     "SCAD",
     "AdaptiveGroupLasso",
     "AdaptiveLasso",
     "CollinearityWarning",
+    "CompositeQuantReg",
     "ConvergenceWarning",
+    "CoupledExpectileReg",
     "DataWarning",
     "ExpectileReg",
     "GroupLasso",
