@@ -49,7 +49,7 @@ def sandwich(problem: Problem, params: Floats, active: Ints) -> Covariance:
     if len(active) >= problem.nobs:
         reason = "There are no standard errors: the fit has as many parameters as rows."
         return Covariance(n_params, active, missing, (reason,))
-    pieces = linearize(problem.select(active), params[active])
+    pieces = linearize(problem.loss, problem.select(active), params[active])
     hessian = pieces.hessian()
     factor, singular = linalg.lapack.dpotrf(hessian)
     if singular or not np.isfinite(hessian).all():
@@ -61,7 +61,7 @@ def sandwich(problem: Problem, params: Floats, active: Ints) -> Covariance:
     root = linalg.lapack.dpotrs(factor, matrix_root(pieces.score_variance()))[0]
     known = ~pieces.working.omitted
     root = pieces.working.to_directions(root)[known]
-    return Covariance(n_params, active[known], root, tuple(pieces.caveats()))
+    return Covariance(n_params, active[known], root, (*pieces.caveats(), *pieces.density_caveats()))
 
 
 def matrix_root(matrix: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The density of each row's response at its fitted quantile: the check loss's curvature."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
@@ -8,8 +10,9 @@ from qreg._typing import Bools, Floats
 from qreg.robust import quantiles
 from qreg.solvers.predictors import Predictors
 
-_STARVED = 0.02  # of the pooled density
-_MAX_WIDENINGS = 8
+_PRIOR_ROWS = 4  # rows in the window that the location-scale density counts for
+_SIZE_RANGE = math.log(100)  # a residual's pull on the scale is bounded at this log ratio
+_Z = 1.959963984540054
 
 
 def hall_sheather(n: float, q: float) -> float:
@@ -17,50 +20,83 @@ def hall_sheather(n: float, q: float) -> float:
 
     From Hall and Sheather, "On the distribution of a studentized quantile".
     """
-    z = ndtri(q)
-    density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-    return float((1.5 * (ndtri(0.975) * density) ** 2 / (2 * z * z + 1) / n) ** (1 / 3))
+    z = float(ndtri(q))
+    return (1.5 * _Z**2 * math.exp(-z * z) / (2 * math.pi) / (2 * z * z + 1) / n) ** (1 / 3)
+
+
+def inside(h: float, q: float) -> float:
+    """Cut a bandwidth so that q ± h are probabilities."""
+    return min(h, 0.95 * min(q, 1 - q))
 
 
 def window(resid: Floats, weights: Floats, n: float, q: float) -> float:
     """Return that bandwidth in the response's units, as for normal residuals."""
-    h = min(hall_sheather(n, q), 0.95 * min(q, 1 - q))
+    h = inside(hall_sheather(n, q), q)
     sd = np.sqrt(weights @ (resid - weights @ resid) ** 2)
     lower, upper = quantiles(resid, weights, [0.25, 0.75])
     return float(min(sd, (upper - lower) / 1.34 or sd) * (ndtri(q + h) - ndtri(q - h)))
 
 
-def powell_hessian(
-    x: Predictors, weights: Floats, resid: Floats, on_fit: Bools, width: float
-) -> Floats:
-    """Return the mean of f_i x_i x_i', with an Epanechnikov kernel for the density f_i.
+def difference_quotient(resid: Floats, weights: Floats, n: float, q: float) -> tuple[float, float]:
+    """Return the residuals' density at their q-quantile, and the distance it is measured over.
 
-    The interpolated rows are left out: the fit put them at zero, and they would inflate the
-    density. Where the window holds no rows of some kind, such as a rare level of a factor, it is
-    widened for those rows alone.
+    This is Siddiqui's estimate from the quantiles either side of q, taken against normal scores,
+    in which a tail is nearly straight. A kernel would overstate the density there, and so shorten
+    the intervals. No residual may be zero.
     """
-    every, n = x.everything, x.n_rows
-    off_fit = ~on_fit / weights[~on_fit].sum()
-    widths = np.full(n, width)
-    density = _epanechnikov(resid, widths) * off_fit
-    pooled = weights @ density or 0.5 / np.median(np.abs(resid[~on_fit]))
-    gram = x.gram(weights[None, None], np.arange(n), every, every)
-    for widening in range(_MAX_WIDENINGS + 1):
-        hessian = x.gram((weights * density)[None, None], np.flatnonzero(density), every, every)
-        if not linalg.lapack.dpotrf(hessian - _STARVED * pooled * gram)[1]:
-            break
-        values, vectors = linalg.eigh(hessian, gram)
-        starved = values < _STARVED * pooled
-        loading = sum(x.apply(v.copy(), every)[0] ** 2 for v in vectors.T[starved])
-        rows = (loading > 0.5) & ~on_fit & (density == 0)
-        if widening == _MAX_WIDENINGS or not rows.any():
-            # A direction with interpolated rows only borrows the density of the others.
-            empty = gram @ vectors[:, values < 1e-9 * pooled]
-            return hessian + pooled * empty @ empty.T
-        widths[rows] = 2 * np.median(np.abs(resid[rows]))
-        density = _epanechnikov(resid, widths) * off_fit
-    return hessian
+    h = inside(hall_sheather(n, q), q)
+    lower, upper = quantiles(resid, weights, [q - h, q + h]).tolist()
+    width = max(upper, 0) - min(lower, 0)
+    before, z, after = ndtri([q - h, q, q + h]).tolist()
+    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi) * (after - before) / width, width
 
 
-def _epanechnikov(resid: Floats, widths: Floats) -> Floats:
-    return 0.75 * np.maximum(1 - (resid / widths) ** 2, 0) / widths
+def row_densities(
+    x: Predictors, gram: Floats, weights: Floats, resid: Floats, on_fit: Bools, n: float, q: float
+) -> Floats:
+    """Return f_i such that the mean of f_i x_i x_i' estimates the Hessian of the expected loss.
+
+    This is Powell's estimate, with an Epanechnikov kernel, changed in four ways.
+
+    - The interpolated rows are left out: the fit put them at zero, and they would inflate it.
+    - Each row's window follows its own scale, so it widens for a rare level with a large spread.
+    - Its overall level is the `difference_quotient` of the scaled residuals.
+    - Where the window holds few rows like this one, as its leverage tells, it leans on the density
+      that a location-scale model gives. That pull vanishes as the rows grow in number.
+
+    ``gram`` is the mean of x_i x_i', and ``n`` the effective number of rows.
+    """
+    whitener = linalg.lapack.dtrtri(linalg.lapack.dpotrf(gram)[0])[0]
+    off_fit = ~on_fit
+    sizes, shares = np.log(np.abs(resid[off_fit])), weights[off_fit]
+    scale = _local_scale(x, whitener, sizes, shares, off_fit, n)
+    scaled = resid / scale
+    level, width = difference_quotient(scaled[off_fit], shares, n, q)
+    kernel = np.maximum(1 - (scaled / width) ** 2, 0) * off_fit
+    kernel /= weights @ kernel or 1.0
+    prior = _leverages(x, whitener) * (_PRIOR_ROWS / (n * level * width))
+    return (kernel + prior) / ((1 + prior) * scale) * level
+
+
+def _local_scale(
+    x: Predictors, whitener: Floats, sizes: Floats, shares: Floats, rows: Bools, n: float
+) -> Floats:
+    """Each row's relative scale, from a regression of the log ``sizes`` of some rows' residuals.
+
+    The regression is shrunk as by James and Stein, since with many columns it is mostly noise.
+    """
+    sizes = (sizes - quantiles(sizes, shares, [0.5])).clip(-_SIZE_RANGE, _SIZE_RANGE)
+    sizes -= shares @ sizes / shares.sum()
+    pulls = np.zeros((1, x.n_rows))
+    pulls[0, rows] = shares * sizes
+    slopes = x.adjoint(pulls, x.everything) @ whitener
+    signal, noise = slopes @ slopes, (shares @ sizes**2) * x.n_params / n
+    slopes *= 1 - noise / signal if signal > noise else 0.0
+    return np.exp(x.apply(whitener @ slopes, x.everything)[0].clip(-_SIZE_RANGE, _SIZE_RANGE))
+
+
+def _leverages(x: Predictors, whitener: Floats) -> Floats:
+    """Each row's squared length once the columns are orthonormal. Their mean is the rank."""
+    bands = x.bands(np.arange(x.n_rows), x.n_params)
+    white = (x.submatrix(band, x.everything) @ whitener for band in bands)
+    return np.concatenate([np.einsum("ij,ij->i", each, each) for each in white])

@@ -1,12 +1,13 @@
 """A fit as an M-estimator: its rows' scores, and the Hessian that turns them into errors."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, singledispatch
 
 import numpy as np
 
-from qreg._typing import Bools, Floats
-from qreg.inference.density import powell_hessian, window
-from qreg.losses.base import Derivatives, SmoothLoss
+from qreg._typing import Bools, Floats, Ints
+from qreg.inference.density import difference_quotient, row_densities, window
+from qreg.losses.base import Derivatives, Loss, SmoothLoss
 from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
 from qreg.solvers.problem import Problem
 from qreg.solvers.working import Working
@@ -15,7 +16,10 @@ _FEW_BEYOND = 5
 
 
 class Linearization:
-    """The pieces of a sandwich, in working coordinates, where they are well conditioned."""
+    """The pieces of a sandwich, in working coordinates, where they are well conditioned.
+
+    A loss supplies `gradient` and `curvature`, and the rest follows.
+    """
 
     def __init__(self, problem: Problem, params: Floats) -> None:
         self.problem, self.params = problem, params
@@ -25,22 +29,59 @@ class Linearization:
         self.squared_weights = self.weights**2 / problem.counts
         self.effective_rows = 1 / self.squared_weights.sum()
 
-    def gram(self, curvature: Floats) -> Floats:
-        """Sum x_i C_i x_i' over the rows, for C of shape (predictors, predictors, rows)."""
-        rows, every = np.flatnonzero(curvature.any(axis=(0, 1))), self.x.everything
-        return self.x.gram(curvature, rows, every, every)
+    @cached_property
+    def gradient(self) -> Floats:
+        """Each row's gradient in its linear predictors: (predictors, rows)."""
+        raise NotImplementedError
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """An estimate of each row's expected Hessian in them: (predictors, predictors, rows)."""
+        raise NotImplementedError
+
+    def pooled_curvature(self) -> Floats:
+        """Return the one curvature of all rows, if their errors share a distribution."""
+        return (self.curvature @ self.weights)[..., None]
 
     def hessian(self) -> Floats:
         """Return the Hessian of the expected loss."""
-        raise NotImplementedError
+        return self.gram(self.curvature * self.weights)
 
     def score_variance(self) -> Floats:
         """Return the variance of the mean gradient, for independent rows."""
-        raise NotImplementedError
+        outer = self.gradient[:, None] * (self.gradient * self.squared_weights)
+        return self.gram(outer) * self.inflation
 
     def caveats(self) -> list[str]:
-        """Return reasons to doubt standard errors that rest on these pieces."""
+        """Return reasons to doubt any standard errors of this fit."""
         return []
+
+    def density_caveats(self) -> list[str]:
+        """Return reasons to doubt those that rest on its curvature."""
+        return []
+
+    @property
+    def inflation(self) -> float:
+        """The factor that makes up for the variance that fitting takes out of the scores."""
+        return self.problem.nobs / (self.problem.nobs - self.x.n_params)
+
+    def gram(self, curvature: Floats) -> Floats:
+        """Sum x_i C_i x_i' over the rows, for C of shape (predictors, predictors, rows)."""
+        every = self.x.everything
+        return self.x.gram(curvature, np.arange(self.x.n_rows), every, every)
+
+    def bands(self, width: int = 0) -> Iterator[Ints]:
+        """Split the rows, so that their scores or ``width`` numbers each take little memory."""
+        return self.x.bands(np.arange(self.x.n_rows), max(width, self.x.n_params))
+
+    def columns(self, rows: Ints) -> Floats:
+        """Return each parameter's column at some rows."""
+        return self.x.submatrix(rows, self.x.everything)
+
+    def scores(self, rows: Ints) -> Floats:
+        """Return some rows' shares of the mean gradient: (rows, parameters)."""
+        gradient = self.gradient[:, rows] * self.weights[rows]
+        return self.columns(rows) * gradient[self.x.predictor].T
 
 
 class SmoothLinearization(Linearization):
@@ -49,13 +90,13 @@ class SmoothLinearization(Linearization):
         assert isinstance(self.problem.loss, SmoothLoss)
         return self.problem.loss.derivatives(self.problem.y, self.eta)
 
-    def hessian(self) -> Floats:
-        return self.gram(self.rows.hessian * self.weights)
+    @cached_property
+    def gradient(self) -> Floats:
+        return self.rows.gradient
 
-    def score_variance(self) -> Floats:
-        gradient, n = self.rows.gradient, self.problem.nobs
-        outer = gradient[:, None] * (gradient * self.squared_weights)
-        return self.gram(outer) * n / (n - self.x.n_params)
+    @cached_property
+    def curvature(self) -> Floats:
+        return self.rows.hessian
 
 
 class QuantileLinearization(Linearization):
@@ -64,44 +105,78 @@ class QuantileLinearization(Linearization):
     def __init__(self, problem: Problem, params: Floats, q: float) -> None:
         super().__init__(problem, params)
         self.q, self.resid = q, problem.y - self.eta[0]
-        self.width = window(self.resid, self.weights, self.effective_rows, q)
+        first_row = problem.x[problem.rows[0], problem.layout.column]
+        terms = np.abs(problem.y) + np.abs(first_row) @ np.abs(params)
+        self.on_fit: Bools = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
+        self.is_perfect = bool(self.on_fit.all())
 
     @cached_property
-    def on_fit(self) -> Bools:
-        """The rows whose residual is zero but for rounding."""
-        first_row = self.problem.x[self.problem.rows[0], self.problem.layout.column]
-        terms = np.abs(self.problem.y) + np.abs(first_row) @ np.abs(self.params)
-        return np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
+    def moments(self) -> Floats:
+        """The mean of x_i x_i'."""
+        return self.gram(self.weights[None, None])
 
-    def hessian(self) -> Floats:
-        if self.on_fit.all() or not self.width > 0:
-            return np.full((self.x.n_params,) * 2, np.nan)
-        return powell_hessian(self.x, self.weights, self.resid, self.on_fit, self.width)
+    @cached_property
+    def gradient(self) -> Floats:
+        """On the fit, where it could be any of many, the least that makes the scores sum to 0."""
+        if isinstance(self.problem.loss, SmoothLoss):
+            return self.problem.loss.derivatives(self.problem.y, self.eta).gradient
+        x, on_fit = self.x, self.on_fit[None]
+        gradient = ((self.resid < 0) - self.q) * ~on_fit
+        excess = x.adjoint(gradient * self.weights, x.everything)
+        spread = np.linalg.lstsq(self.gram(on_fit[None] * self.weights), -excess, rcond=None)[0]
+        return gradient + on_fit * x.apply(spread, x.everything).clip(-self.q, 1 - self.q)
+
+    @cached_property
+    def curvature(self) -> Floats:
+        if self.is_perfect:
+            return np.full((1, 1, self.x.n_rows), np.nan)
+        rows = self.weights, self.resid, self.on_fit
+        return row_densities(self.x, self.moments, *rows, self.effective_rows, self.q)[None, None]
+
+    def pooled_curvature(self) -> Floats:
+        if self.is_perfect:
+            return self.curvature
+        off_fit = self.resid[~self.on_fit], self.weights[~self.on_fit]
+        return np.full((1, 1, 1), difference_quotient(*off_fit, self.effective_rows, self.q)[0])
 
     def score_variance(self) -> Floats:
-        return self.gram(self.q * (1 - self.q) * self.squared_weights[None, None])
+        importance, variance = self.problem.importance, self.q * (1 - self.q)
+        if importance.min() == importance.max():
+            return self.moments * (variance / self.problem.nobs)
+        return self.gram(variance * self.squared_weights[None, None])
 
     def caveats(self) -> list[str]:
-        n, tied = self.problem.nobs, self.problem.counts[self.on_fit].sum()
-        beyond, found = n * min(self.q, 1 - self.q), []
-        if beyond < _FEW_BEYOND:
-            found.append(
-                f"Too few rows lie beyond q={self.q:g} for reliable standard errors: "
-                f"about {beyond:.2g} of {n:.0f}."
-            )
-        if tied > 3 * self.x.n_params + 0.01 * n + 3 and not self.on_fit.all():
-            found.append(
-                f"The response is heavily tied: {tied:.0f} of {n:.0f} rows lie on the fit. It has "
-                'no density there, which these standard errors assume. Use cov_type="bootstrap".'
-            )
-        return found
+        n = self.problem.nobs
+        if (beyond := n * min(self.q, 1 - self.q)) >= _FEW_BEYOND - 1e-9:
+            return []
+        return [
+            f"Too few rows lie beyond q={self.q:g} for reliable standard errors: "
+            f"about {beyond:.2g} of {n:.0f}."
+        ]
+
+    def density_caveats(self) -> list[str]:
+        n, tied = self.problem.nobs, self.problem.counts @ self.on_fit
+        if tied <= 3 * self.x.n_params + 0.01 * n + 3 or self.is_perfect:
+            return []
+        return [
+            f"The response is heavily tied: {tied:.0f} of {n:.0f} rows lie on the fit. It has "
+            'no density there, which these standard errors assume. Use cov_type="bootstrap".'
+        ]
 
 
-def linearize(problem: Problem, params: Floats) -> Linearization:
+@singledispatch
+def linearize(loss: Loss, problem: Problem, params: Floats) -> Linearization:
     """Return the linearization that suits a problem's loss."""
-    loss = problem.loss
-    if isinstance(loss, CheckLoss | SmoothedCheckLoss):
-        pieces = QuantileLinearization(problem, params, loss.q)
-        if isinstance(loss, CheckLoss) or loss.delta < pieces.width:
-            return pieces
     return SmoothLinearization(problem, params)
+
+
+@linearize.register
+def _(loss: CheckLoss, problem: Problem, params: Floats) -> Linearization:
+    return QuantileLinearization(problem, params, loss.q)
+
+
+@linearize.register
+def _(loss: SmoothedCheckLoss, problem: Problem, params: Floats) -> Linearization:
+    pieces = QuantileLinearization(problem, params, loss.q)
+    narrow = loss.delta < window(pieces.resid, pieces.weights, pieces.effective_rows, loss.q)
+    return pieces if narrow else SmoothLinearization(problem, params)
