@@ -1,15 +1,13 @@
 """The covariance of an estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from qreg._typing import Floats, Ints
-from qreg.inference.linearization import linearize
-from qreg.solvers.problem import Problem
 
-COV_TYPES = ("sandwich",)
+_DRAWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,17 @@ class Covariance:
     known: Ints
     root: Floats
     caveats: tuple[str, ...] = ()
+    df: float | None = None  # for tests, if not the residual degrees of freedom
+
+    @classmethod
+    def missing(cls, n_params: int, known: Ints, reason: str) -> "Covariance":
+        return cls(n_params, known, np.full((len(known), 1), np.nan), (reason,))
+
+    def take(self, params: Ints) -> "Covariance":
+        """Return the covariance of some parameters."""
+        known = np.flatnonzero(np.isin(params, self.known))
+        root = self.root[self.known.searchsorted(params[known])]
+        return replace(self, n_params=len(params), known=known, root=root)
 
     def bse(self) -> Floats:
         out = np.full(self.n_params, np.nan)
@@ -40,37 +49,13 @@ class Covariance:
         return contrasts[:, self.known] @ self.root
 
 
-def sandwich(problem: Problem, params: Floats, active: Ints) -> Covariance:
-    """Return H⁻¹ J H⁻¹ for the ``active`` parameters, the others being fixed at zero."""
-    n_params = len(params)
-    if not len(active):
-        return Covariance(n_params, active, np.empty((0, 0)))
-    missing = np.full((len(active), 1), np.nan)
-    if len(active) >= problem.nobs:
-        reason = "There are no standard errors: the fit has as many parameters as rows."
-        return Covariance(n_params, active, missing, (reason,))
-    pieces = linearize(problem.loss, problem.select(active), params[active])
-    hessian = pieces.hessian()
-    factor, singular = linalg.lapack.dpotrf(hessian)
-    if singular or not np.isfinite(hessian).all():
-        reason = (
-            "There are no standard errors: the fit is perfect, or too few rows lie near it to "
-            "measure the curvature of the loss."
-        )
-        return Covariance(n_params, active, missing, (reason,))
-    root = linalg.lapack.dpotrs(factor, matrix_root(pieces.score_variance()))[0]
-    known = ~pieces.working.omitted
-    root = pieces.working.to_directions(root)[known]
-    return Covariance(n_params, active[known], root, (*pieces.caveats(), *pieces.density_caveats()))
-
-
 def matrix_root(matrix: Floats) -> Floats:
-    """Return L with L L' equal to a symmetric matrix, less any negative eigenvalues."""
+    """Return L with L L' equal to a symmetric matrix, less eigenvalues that are not positive."""
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
-    if not failed:
+    if not failed and (factor.diagonal() ** 2 > 1e-12 * matrix.diagonal()).all():
         return factor
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(np.maximum(values, 0))
+    return vectors * np.sqrt(values * (values > 1e-14 * abs(values[-1])))
 
 
 def wald(effect: Floats, root: Floats) -> tuple[float, int]:
@@ -80,3 +65,17 @@ def wald(effect: Floats, root: Floats) -> tuple[float, int]:
         return np.nan, len(effect)
     whitened, _, rank, _ = np.linalg.lstsq(root / lengths, effect / lengths[:, 0], rcond=1e-12)
     return float(whitened @ whitened), int(rank)
+
+
+def simultaneous_level(root: Floats, alpha: float, random: np.random.Generator) -> float:
+    """Return the alpha for single intervals at which all cover with probability 1 − alpha.
+
+    It comes from the largest of correlated normal variables, and lies within Bonferroni's bounds.
+    """
+    lengths = np.linalg.norm(root, axis=1, keepdims=True)
+    if not (len(root) and np.isfinite(lengths).all() and lengths.any()):
+        return alpha
+    unit = root / np.where(lengths > 0, lengths, 1)
+    draws = matrix_root(unit @ unit.T) @ random.standard_normal((len(root), _DRAWS))
+    level = 2 * special.ndtr(-np.quantile(np.abs(draws).max(axis=0), 1 - alpha))
+    return float(np.clip(level, alpha / len(root), alpha))

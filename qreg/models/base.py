@@ -1,43 +1,37 @@
-"""What all models share: building the design, and the three ways to fit."""
+"""What all models share: the three ways to fit."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from qreg._typing import Bools, Floats, Ints, Seed
-from qreg.design import Design, caller_namespace, from_arrays, from_formula
 from qreg.exceptions import CollinearityWarning, listing, warn
-from qreg.inference.covariance import COV_TYPES
 from qreg.losses.base import Loss
+from qreg.models.arguments import check_rule, check_settings
+from qreg.models.data import ModelData
 from qreg.models.shrinkage import parameter_vector, resolve
 from qreg.options import (
-    check_above,
-    check_choice,
-    check_count,
-    is_number,
     keywords,
     refuse_unknown,
-    spell_checked,
 )
 from qreg.penalties import Grouped, Penalty, as_penalty
+from qreg.results.cov_types import choose_estimator
 from qreg.results.fitted import FittedResults
 from qreg.results.parameters import Parameters
 from qreg.results.path import PathResults
-from qreg.results.regularized import RegularizedResults, Shrinkage
+from qreg.results.regularized import RegularizedResults, Shrinkage, Tuning
 from qreg.results.tables import Facts
 from qreg.selection.folds import are_labels, make_folds
-from qreg.selection.search import CV_RULES, RULES, Grid, Search, fit_at
+from qreg.selection.search import CV_RULES, Grid, Search, fit_at
 from qreg.solvers.fitting import check_converged, check_method, fit_plain
 from qreg.solvers.problem import Layout, Problem, Settings
 
 Self = TypeVar("Self", bound="Model")
 
 
-class Model(ABC):
+class Model(ModelData, ABC):
     """A design, and a family of losses to fit to it.
 
     A model states its loss in `_loss`, whose arguments become options of every fit. One with
@@ -49,81 +43,6 @@ class Model(ABC):
     _Fitted: ClassVar[type[FittedResults]] = FittedResults
     _Regularized: ClassVar[type[RegularizedResults]] = RegularizedResults
 
-    @spell_checked
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        *,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "raise",
-    ) -> None:
-        self._design = from_arrays(
-            endog, exog, weights=weights, freq_weights=freq_weights, missing=missing
-        )
-
-    @classmethod
-    @spell_checked
-    def from_formula(
-        cls: type[Self],
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "drop",
-    ) -> Self:
-        """Create the model from a formula.
-
-        Parameters
-        ----------
-        formula : str
-            A patsy formula. ``y ~ .`` means every other column, less those named as weights.
-        data : DataFrame or mapping
-            The variables.
-        subset : array_like, optional
-            The rows to use, as a Boolean mask or as labels.
-        weights : array_like or str, optional
-            Sampling weights, or the name of their column. Scaling them changes nothing.
-        freq_weights : array_like or str, optional
-            How many times each row is repeated.
-        missing : {"drop", "raise"}, default "drop"
-            What to do with rows that lack a value.
-        """
-        model = cls.__new__(cls)
-        model._design = from_formula(
-            formula,
-            data,
-            subset,
-            weights=weights,
-            freq_weights=freq_weights,
-            missing=missing,
-            namespace=caller_namespace(),
-        )
-        return model
-
-    @property
-    def endog(self) -> Floats:
-        """The response, in the rows that are used."""
-        return self._design.endog
-
-    @property
-    def exog(self) -> Floats:
-        """The design matrix, in the rows that are used."""
-        return self._design.exog
-
-    @property
-    def endog_names(self) -> str:
-        """The name of the response."""
-        return self._design.schema.endog_name
-
-    @property
-    def exog_names(self) -> list[str]:
-        """The names of the design's columns."""
-        return list(self._design.schema.names)
-
     def fit(
         self,
         q: Any = None,
@@ -134,6 +53,8 @@ class Model(ABC):
         tol: float = 1e-8,
         max_iter: int | None = None,
         start_params: Any = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
         **loss_options: Any,
     ) -> FittedResults:
         """Fit the model without a penalty.
@@ -142,11 +63,14 @@ class Model(ABC):
         ----------
         q : float, optional
             The quantile or expectile, strictly between 0 and 1. The class gives the default.
-        cov_type : {"sandwich"}
-            How standard errors are estimated.
+        cov_type : {"sandwich", "nid", "iid", "cluster", "HAC", "bootstrap"}
+            How standard errors are estimated. The default lets the spread depend on the
+            covariates, as does "nid", which is for quantiles. "iid" does not.
         cov_kwds : dict, optional
-            Options of that estimate.
-        method : {"auto", "simplex", "interior_point", "cd"}
+            For "cluster", ``groups``: each row's cluster or the name of that column, or a pair of
+            these. For "HAC", ``maxlags``, by default 4 (n / 100)^(2/9). For "bootstrap", ``reps``,
+            by default 200, and optionally ``groups``.
+        method : {"auto", "simplex", "interior_point", "admm", "mm", "cd"}
             The algorithm. All reach the same optimum.
         tol : float, default 1e-8
             The ``optimality`` to reach. A fit that misses it warns.
@@ -154,6 +78,10 @@ class Model(ABC):
             The most iterations. The default depends on the algorithm and the size of the data.
         start_params : array_like, optional
             Where to start.
+        rng : int or Generator, optional
+            For the bootstrap. Without it every run draws the same.
+        n_jobs : int, optional
+            Threads for the bootstrap. The default is all cores, unless the data are small.
         **loss_options
             The options that the model's class lists, such as ``smoothing``.
 
@@ -162,11 +90,16 @@ class Model(ABC):
         FittedResults
             The estimates, with standard errors, tests and a summary.
         """
-        loss = self._checked_loss(Model.fit, q, loss_options)
-        check_choice(cov_type, "cov_type", COV_TYPES)
-        refuse_unknown("cov_type='sandwich'", cov_kwds or (), ())
+        design, estimator = choose_estimator(self._design, cov_type, cov_kwds, rng, n_jobs)
+        model = self._on(design)
+        loss = model._checked_loss(Model.fit, q, loss_options)
+        estimator.check(loss)
         check_method(method, loss)
-        return self._fit(loss, _settings(method, tol, max_iter), self._start(start_params))
+        results = model._fit(
+            loss, check_settings(method, tol, max_iter), model._start(start_params)
+        )
+        results._estimator = estimator
+        return results
 
     def fit_regularized(
         self,
@@ -214,12 +147,12 @@ class Model(ABC):
         RegularizedResults
             The estimates and the selected terms; or FittedResults, if ``refit``.
         """
-        model, rule = self, _rule(alpha, start_params)
+        model, rule = self, check_rule(alpha, start_params)
         if rule in CV_RULES and are_labels(cv):
             design, cv = self._design.attach(cv, "cv")
             model = self._on(design)
         loss = model._checked_loss(Model.fit_regularized, q, loss_options)
-        settings = _settings(method, tol, max_iter, standardize)
+        settings = check_settings(method, tol, max_iter, standardize)
         problem, shrinkage = model._problem(loss), model._shrinkage(penalty, loss, method)
         task = problem, shrinkage.grouping, settings
         if rule is None:
@@ -231,6 +164,7 @@ class Model(ABC):
             search = Search.run(*task, grid, rule, folds, rng, n_jobs)
             path = PathResults(model, search, shrinkage)
             results = path._results(search.fits[search.best(rule)], rule)
+            results._tuning = Tuning(grid, folds, n_jobs)
         return results.refit() if refit else results
 
     def fit_path(
@@ -276,16 +210,11 @@ class Model(ABC):
             The fits, with their criteria and the means to choose among them.
         """
         loss = self._checked_loss(Model.fit_path, q, loss_options)
-        settings = _settings(method, tol, max_iter, standardize)
+        settings = check_settings(method, tol, max_iter, standardize)
         shrinkage = self._shrinkage(penalty, loss, method)
         grid = Grid(alphas, n_alphas, alpha_min_ratio)
         search = Search.run(self._problem(loss), shrinkage.grouping, settings, grid)
         return PathResults(self, search, shrinkage)
-
-    def __repr__(self) -> str:
-        rows, columns = self.exog.shape
-        about = self._design.schema.formula or self.endog_names
-        return f"<{type(self).__name__} for {about}: {rows:,} rows, {columns:,} columns>"
 
     # What a model defines
 
@@ -314,14 +243,6 @@ class Model(ABC):
         return eta[0]
 
     # What it gets
-
-    def _on(self: Self, design: Design) -> Self:
-        """The same model on other rows or columns."""
-        if design is self._design:
-            return self
-        model = copy.copy(self)
-        model._design = design
-        return model
 
     def _problem(self, loss: Loss) -> Problem:
         design, n = self._design, len(self.endog)
@@ -355,8 +276,11 @@ class Model(ABC):
 
     def _checked_loss(self, call: Callable[..., Any], q: Any, options: dict[str, Any]) -> Loss:
         options = options if q is None else {"q": q} | options
-        known = keywords(call) - {"q"} | keywords(type(self)._loss)
-        refuse_unknown(f"{type(self).__name__}.{call.__name__}", options, known)
+        own = keywords(type(self)._loss)
+        if not options.keys() <= own:
+            calls = (getattr(each, call.__name__, call) for each in type(self).__mro__)
+            known = own | {name for each in calls for name in keywords(each)} - {"q"}
+            refuse_unknown(f"{type(self).__name__}.{call.__name__}", options, known)
         return self._loss(**options)
 
     def _shrinkage(self, penalty: str | Penalty, loss: Loss, method: str) -> Shrinkage:
@@ -373,33 +297,3 @@ class Model(ABC):
         if values is None:
             return None
         return parameter_vector(values, "start_params", self._parameters, self._intercept & False)
-
-    def _rows(self, exog: Any) -> tuple[Floats, pd.Index | None]:
-        """The design matrix and row labels of new data, or else of the model's own."""
-        design = self._design
-        return (design.exog, design.index) if exog is None else design.schema.transform(exog)
-
-
-def _settings(method: str, tol: float, max_iter: int | None, standardize: Any = True) -> Settings:
-    if not isinstance(standardize, bool | np.bool_) and standardize != "columns":
-        raise ValueError(f'standardize must be True, False or "columns", not {standardize!r}.')
-    return Settings(
-        method,
-        check_above(tol, "tol"),
-        None if max_iter is None else check_count(max_iter, "max_iter"),
-        standardize if isinstance(standardize, str) else bool(standardize),
-    )
-
-
-def _rule(alpha: Any, start_params: Any) -> str | None:
-    """The rule that ``alpha`` names, or None if it is a number."""
-    if not isinstance(alpha, str):
-        if not (is_number(alpha) and 0 <= alpha < np.inf):
-            raise ValueError(
-                f"alpha must be a rule such as 'cv', or a number of at least 0, not {alpha!r}. "
-                "For several values, pass alphas."
-            )
-        return None
-    if start_params is not None:
-        raise ValueError("start_params needs a number for alpha: a path starts at the null model.")
-    return check_choice(alpha, "rule for alpha", RULES)

@@ -3,13 +3,13 @@
 import math
 
 from qreg.losses.expectile import ExpectileLoss
-from qreg.models.base import Model
+from qreg.models.levels import LevelModel
 from qreg.models.scale import residual_scale
 from qreg.options import check_above, check_level
 from qreg.results.tables import Facts
 
 
-class ExpectileReg(Model):
+class ExpectileReg(LevelModel):
     """Linear regression for a conditional expectile, by asymmetric least squares.
 
     Parameters
@@ -22,7 +22,7 @@ class ExpectileReg(Model):
     `fit`, `fit_regularized` and `fit_path` take these options for the loss.
 
     q : float, default 0.5
-        The expectile. At 0.5 it is the mean.
+        The expectile. At 0.5 it is the mean. `fit` and `fit_regularized` also take a list.
     huber : float, optional
         Bounds a residual's pull at this many robust standard deviations.
     """

@@ -1,16 +1,24 @@
 """Quantile regression."""
 
 import math
+from typing import Any
 
+import numpy as np
+
+from qreg._typing import Floats
+from qreg.inference.stata import BANDWIDTHS, KERNELS, Greene, OneDensity
 from qreg.losses.base import Loss
 from qreg.losses.quantile import SMOOTHINGS, CheckLoss, SmoothedCheckLoss
-from qreg.models.base import Model
+from qreg.models.levels import LevelModel
 from qreg.models.scale import residual_scale
 from qreg.options import check_above, check_choice, check_level
+from qreg.results.quantile import QuantileResults
 from qreg.results.tables import Facts
 
+_VCOVS = {"robust": Greene, "iid": OneDensity}
 
-class QuantReg(Model):
+
+class QuantReg(LevelModel):
     """Linear regression for a conditional quantile, solved exactly.
 
     Parameters
@@ -31,7 +39,7 @@ class QuantReg(Model):
     `fit`, `fit_regularized` and `fit_path` take these options for the loss.
 
     q : float, default 0.5
-        The quantile.
+        The quantile. `fit` and `fit_regularized` also take a list.
     smoothing : {None, "huber", "moreau"}
         None fits the check loss itself. The others round off its corner, which shifts the fitted
         quantile by about (1 − 2q) δ / 2.
@@ -48,6 +56,65 @@ class QuantReg(Model):
     """
 
     _title = "Quantile Regression"
+    _Fitted = QuantileResults
+
+    def fit(
+        self,
+        q: Any = None,
+        vcov: str | None = None,
+        kernel: str | None = None,
+        bandwidth: str | None = None,
+        max_iter: int | None = None,
+        p_tol: float | None = None,
+        **options: Any,
+    ) -> Any:
+        """Fit the model without a penalty, at one quantile or several.
+
+        The first six arguments are statsmodels'. Any of ``vcov``, ``kernel`` and ``bandwidth`` asks
+        for its standard errors, which can be far too small if the spread depends on the covariates.
+
+        Parameters
+        ----------
+        q : float or sequence of float, default 0.5
+            The quantiles, strictly between 0 and 1.
+        vcov : {"robust", "iid"}, optional
+            Which of statsmodels' formulas to use.
+        kernel : {"epa", "biw", "cos", "gau", "par"}, optional
+            The kernel of its estimate of the density.
+        bandwidth : {"hsheather", "bofinger", "chamberlain"}, optional
+            The rule for that kernel's bandwidth.
+        max_iter : int, optional
+            The most iterations. The default depends on the algorithm and the size of the data.
+        p_tol : float, optional
+            Has no effect, since the solution is exact.
+        cov_type : {"sandwich", "nid", "iid", "cluster", "HAC", "bootstrap"}
+            How standard errors are estimated, unless by ``vcov``.
+        noncrossing : bool, default False
+            Minimise the total loss of several quantiles, with their fits in order at every row.
+        cov_kwds, method, tol, start_params, rng, n_jobs, smoothing, delta
+            As for `Model.fit`, and as the class describes.
+
+        Returns
+        -------
+        QuantileResults or ProcessResults
+            The estimates, with standard errors, tests and a summary.
+        """
+        if p_tol is not None:
+            check_above(p_tol, "p_tol")
+        if (vcov, kernel, bandwidth) != (None, None, None):
+            if "cov_type" in options or options.get("cov_kwds"):
+                raise ValueError(
+                    "Give cov_type, or statsmodels' vcov, kernel and bandwidth, not both."
+                )
+            options["cov_type"] = _VCOVS[check_choice(vcov or "robust", "vcov", _VCOVS)](
+                check_choice(kernel or "epa", "kernel", KERNELS),
+                check_choice(bandwidth or "hsheather", "bandwidth", BANDWIDTHS),
+            )
+        return super().fit(q, max_iter=max_iter, **options)
+
+    def predict(self, params: Any, exog: Any = None) -> Floats:
+        """Return the fitted quantiles that some parameters give, for new rows or the model's."""
+        return self._rows(exog)[0] @ np.asarray(params)
 
     def _loss(
         self, q: float = 0.5, smoothing: str | None = None, delta: float | None = None

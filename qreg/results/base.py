@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qreg._typing import Floats, Ints
+from qreg._typing import Floats, Ints, Seed
 from qreg.exceptions import InferenceWarning, warn
-from qreg.inference.covariance import Covariance, sandwich
+from qreg.inference.covariance import Covariance
+from qreg.inference.cusum import cusum_test
+from qreg.inference.estimators import Estimate, Sandwich
+from qreg.options import check_count, generator, spell_checked
 from qreg.results import tables
+from qreg.results.goodness import GoodnessOfFit
 from qreg.selection.criteria import criteria, target_losses
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Layout, Problem, Settings
@@ -44,7 +48,7 @@ class Results:
         The number of rows, with frequency weights counted.
     """
 
-    cov_type = "sandwich"
+    _estimator = Sandwich()
 
     def __init__(self, model: "Model", problem: Problem, settings: Settings, fit: Fit) -> None:
         self.model, self._problem, self._settings, self._fit = model, problem, settings, fit
@@ -64,6 +68,11 @@ class Results:
         """The standard errors. They are NaN for parameters that are not in the fit."""
         return self._parameters.label(self._covariance.bse())
 
+    @property
+    def cov_type(self) -> str:
+        """How the standard errors are estimated."""
+        return self._estimator.name
+
     def cov_params(self) -> Any:
         """Return the covariance matrix of the estimates, with NaN where `bse` is."""
         return self._parameters.label(self._covariance.matrix(), self._parameters.names)
@@ -78,7 +87,7 @@ class Results:
         """The response less the fitted values."""
         return (self._problem.y - self.fittedvalues.T).T
 
-    def predict(self, exog: Any = None) -> Any:
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """Return predictions.
 
         Parameters
@@ -86,8 +95,10 @@ class Results:
         exog : frame, dict, Series or array_like, optional
             New data: the formula's variables, or the columns of the design. The default is the
             rows that were fitted. A row with a missing value gets NaN.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(exog if transform or exog is None else np.asarray(exog))
         return _by_row(self.model._response(self._eta(x)), index)
 
     @property
@@ -126,17 +137,60 @@ class Results:
         baseline = fit_plain(null, Settings()).loss
         return float(1 - target_losses(problem, [self._fit])[0] / baseline) if baseline else np.nan
 
+    @spell_checked
+    def gof(self, reps: int = 200, rng: Seed = None) -> GoodnessOfFit:
+        """Test whether the terms describe the data, or a curve or interaction is missing.
+
+        The scores are cumulated in order of the fitted values and of each covariate, up to 50 of
+        them. A penalized fit is tested by its selected columns, fitted without the penalty.
+
+        Parameters
+        ----------
+        reps : int, default 200
+            The number of draws of random signs. Rows share a sign within the clusters of
+            ``cov_type``, or within runs of rows for "HAC".
+        rng : int or Generator, optional
+            For those signs. Without it every run draws the same.
+
+        Returns
+        -------
+        GoodnessOfFit
+            The Kolmogorov-Smirnov and Cramér-von Mises distances, with their p-values.
+        """
+        reps = check_count(reps, "reps")
+        if not 0 < len(self._active) <= self.nobs / 2:
+            raise ValueError(
+                "gof needs at least one parameter in the fit, and two rows for each, but has "
+                f"{len(self._active)} and {self.nobs:.0f}."
+            )
+        fit = self._unpenalized.linearized()
+        if not (np.isfinite(fit.curvature).all() and fit.gradient.any()):
+            raise ValueError("The fit is perfect, so there are no residuals to test.")
+        if fit.density_caveats():
+            warn("The response is heavily tied, so these p-values may be wrong.", InferenceWarning)
+        blocks = self._estimator.blocks(len(self._problem.y))
+        (ks, cvm), (ks_p, cvm_p) = np.array(cusum_test(fit, blocks, reps, generator(rng))).tolist()
+        return GoodnessOfFit(ks, ks_p, cvm, cvm_p, reps)
+
     def __repr__(self) -> str:
         facts = ", ".join(f"{name} {value}" for name, value in self._setting_facts())
         return f"<{type(self.model).__name__} results for {self.model.endog_names}. {facts}>"
 
     def _eta(self, x: Floats) -> Floats:
-        return self._problem.layout.eta(x, self._fit.params)
+        return self._problem.eta_at(x, self._fit.params)
 
     @property
     def _active(self) -> Ints:
         """The parameters that were estimated, not held at zero."""
         return np.flatnonzero(~self._fit.omitted)
+
+    @property
+    def _as_estimate(self) -> Estimate:
+        return Estimate(self._problem, self._fit.params, self._active)
+
+    @property
+    def _unpenalized(self) -> Estimate:
+        return self._as_estimate
 
     @cached_property
     def _covariance(self) -> Covariance:
@@ -146,7 +200,7 @@ class Results:
 
     @cached_property
     def _quiet_covariance(self) -> Covariance:
-        return sandwich(self._problem, self._fit.params, self._active)
+        return self._estimator.covariance([self._as_estimate])
 
     @cached_property
     def _criteria(self) -> dict[str, float]:
@@ -180,7 +234,10 @@ class Results:
         return self._covariance.caveats
 
     def _notes(self) -> list[str]:
-        notes = list(self._caveats())
+        return [*self._caveats(), *self._setting_notes()]
+
+    def _setting_notes(self) -> list[str]:
+        notes = [self._estimator.description] if self._estimator.description else []
         if dropped := self.model._design.n_dropped:
             notes.append(f"Rows dropped for missing values: {dropped:,}.")
         if not self.converged:

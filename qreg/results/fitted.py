@@ -1,6 +1,6 @@
 """The results of an unpenalized fit."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,15 @@ from statsmodels.iolib.summary import Summary
 from qreg._typing import Floats
 from qreg.exceptions import listing
 from qreg.inference.covariance import Covariance
+from qreg.inference.estimators import Sandwich
 from qreg.options import spell_checked
 from qreg.results import tables
 from qreg.results.base import Results
+from qreg.results.cov_types import choose_estimator
 from qreg.results.parameters import Parameters
 from qreg.results.wald import WaldInference, half_width
+
+Self = TypeVar("Self", bound="FittedResults")
 
 
 class Prediction:
@@ -54,6 +58,25 @@ class FittedResults(Results, WaldInference):
         """Return `predict` for the same data, with standard errors and confidence limits."""
         return self._prediction(exog, self.model._response(np.eye(self._n_predictors)))
 
+    def get_robustcov_results(self: Self, cov_type: str = "sandwich", **options: Any) -> Self:
+        """Return the same fit with other standard errors.
+
+        Parameters
+        ----------
+        cov_type : str, default "sandwich"
+            As for ``fit``.
+        **options
+            What ``fit`` takes in ``cov_kwds``, and for the bootstrap ``rng`` and ``n_jobs``.
+        """
+        design, estimator = choose_estimator(self.model._design, cov_type, options)
+        if design is not self.model._design:
+            raise ValueError(
+                "groups is missing in rows that this model was fitted to. Drop those rows first, "
+                "or pass cov_type to fit, which drops them."
+            )
+        estimator.check(self._problem.loss)
+        return self._with_estimator(estimator)
+
     @spell_checked
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
         """Return the table of estimates, to print or to export as HTML, LaTeX or CSV.
@@ -76,12 +99,19 @@ class FittedResults(Results, WaldInference):
     def _n_predictors(self) -> int:
         return self._problem.layout.n_predictors
 
+    def _with_estimator(self: Self, estimator: Sandwich) -> Self:
+        other = type(self)(self.model, self._problem, self._settings, self._fit)
+        other._estimator, other._origin = estimator, self._origin
+        return other
+
     def _prediction(self, exog: Any, mixture: Floats) -> Prediction:
         """The prediction of a weighted sum of the linear predictors."""
         (x, index), layout = self.model._rows(exog), self._problem.layout
         contrasts = x[:, layout.column] * mixture[layout.predictor]
+        if layout.offsets:
+            contrasts = contrasts @ layout.with_intercept(np.eye(len(layout.column)), -1)
         se = np.linalg.norm(self._covariance.root_of(contrasts), axis=1)
-        return Prediction(contrasts @ self._fit.params, se, self.df_resid, index)
+        return Prediction(contrasts @ self._fit.params, se, self._df, index)
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         cells = tables.frame_cells(self.summary_frame(alpha))

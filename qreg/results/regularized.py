@@ -8,11 +8,19 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from qreg._typing import Ints
-from qreg.options import spell_checked
+from qreg._typing import Ints, Seed
+from qreg.exceptions import InferenceWarning, listing, warn
+from qreg.inference.debiasing import debias
+from qreg.inference.estimators import Estimate
+from qreg.options import check_level, generator, spell_checked
 from qreg.results import tables
 from qreg.results.base import Results
+from qreg.results.debiased import DebiasedResults
 from qreg.results.fitted import FittedResults
+from qreg.results.parameters import Subset
+from qreg.selection.folds import Folds, make_folds
+from qreg.selection.search import CV_RULES, Grid, Search, fit_at
+from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
 
 if TYPE_CHECKING:
@@ -20,10 +28,6 @@ if TYPE_CHECKING:
     from qreg.results.path import PathResults
 
 _MOST_ROWS = 200
-_NO_TESTS = (
-    "A penalized estimate is biased, so it has no valid {}. Use refit() to test the selected "
-    "terms, or debias() for intervals that allow for the selection."
-)
 
 
 class Shrinkage(NamedTuple):
@@ -34,8 +38,23 @@ class Shrinkage(NamedTuple):
     units: dict[Hashable, list[int]]  # the terms or groups that `selected` names, by parameter
 
 
+class Tuning(NamedTuple):
+    """What a rule chose alpha with, kept so that it can choose again on some of the rows."""
+
+    grid: Grid = Grid()
+    folds: Folds | None = None
+    n_jobs: int | None = None
+
+
 class NoTestError(AttributeError, ValueError):
     """Asked of a penalized fit. As an AttributeError, it lets ``hasattr`` answer no."""
+
+
+def no_test(what: str) -> NoTestError:
+    return NoTestError(
+        f"A penalized estimate is biased, so it has no valid {what}. Use refit() to test the "
+        "selected terms, or debias() for intervals that allow for the selection."
+    )
 
 
 class RegularizedResults(Results):
@@ -53,6 +72,8 @@ class RegularizedResults(Results):
     path : PathResults or None
         The fits that a rule chose this one from.
     """
+
+    _tuning = Tuning()
 
     def __init__(
         self,
@@ -77,28 +98,83 @@ class RegularizedResults(Results):
     @property
     def pvalues(self) -> NoReturn:
         """Not offered, because they would be wrong: see `refit`."""
-        raise NoTestError(_NO_TESTS.format("p-values"))
+        raise no_test("p-values")
 
     def conf_int(self, alpha: float = 0.05) -> NoReturn:
         """Not offered, because the intervals would be wrong: see `refit`."""
-        raise NoTestError(_NO_TESTS.format("confidence intervals"))
+        raise no_test("confidence intervals")
 
-    def refit(self) -> FittedResults:
+    @spell_checked
+    def refit(self, split: float | None = None, *, rng: Seed = None) -> FittedResults:
         """Fit the selected columns again without a penalty.
+
+        Parameters
+        ----------
+        split : float, optional
+            Select again, by the same rule or alpha, on this share of the rows, and fit on the
+            others. The inference then holds whatever was selected, which may differ from
+            `selected`. By default all rows serve for both, and it takes the selection as given.
+        rng : int or Generator, optional
+            For splitting the rows. Without it every run splits them the same way.
 
         Returns
         -------
         FittedResults
-            Full inference, which takes the selection as given.
+            Full inference for the selected columns.
         """
-        if not len(self._kept):
-            raise ValueError("Nothing was selected and there is no intercept, so nothing to refit.")
-        if len(self._kept) > self.nobs:
-            raise ValueError(
-                f"The {len(self._kept)} selected columns outnumber the {self.nobs:.0f} rows, so "
-                "they cannot be refitted without a penalty. Choose a larger alpha."
-            )
-        return self._refitted(warn_omitted=True)
+        if split is None:
+            self._check_refit(self._kept, self.nobs)
+            return self._refitted(warn_omitted=True)
+        random, n = generator(rng), len(self._problem.y)
+        # A stream of its own: the same seed may have drawn the folds, or the user's data.
+        random = np.random.default_rng(random.integers(2**63))
+        selects = random.permutation(n) < round(check_level(split, "split") * n)
+        first, second = np.flatnonzero(selects), np.flatnonzero(~selects)
+        if min(len(first), len(second)) < 2:
+            raise ValueError(f"split={split:g} leaves too few of the {n} rows in one part.")
+        kept = self._selection_on(first, random)._kept
+        self._check_refit(kept, self._problem.counts[second].sum())
+        model = self.model._on(self.model._design.take(second))
+        refit = self._refitted(True, kept, model)
+        refit._origin = (
+            f"The {self._shrinkage.name} penalty selected these terms on {len(first):,} other "
+            "rows, so tests and intervals allow for the selection.",
+        )
+        return refit
+
+    @spell_checked
+    def debias(self, terms: Any = None, *, n_jobs: int | None = None) -> DebiasedResults:
+        """Estimate chosen terms, selected or not, with inference that allows for the selection.
+
+        Each is fitted without a penalty, beside the terms that clearly predict the response and
+        the columns that clearly predict it. So columns may outnumber rows, if few matter. With ten
+        rows or more for each parameter, all are simply fitted together.
+
+        Parameters
+        ----------
+        terms : str, int or list, optional
+            Terms or columns, by name or position. The default is all.
+        n_jobs : int, optional
+            Threads for the fits. The default is one.
+
+        Returns
+        -------
+        DebiasedResults
+            Estimates, tests and intervals for those terms.
+        """
+        whole, problem = self._parameters, self._problem
+        wanted = list(range(problem.n_params)) if terms is None else whole.locate(terms)
+        if not wanted:
+            raise ValueError("terms must name at least one term or column.")
+        free, units = self._shrinkage.grouping.group < 0, list(whole.terms.values())
+        found = debias(problem, self._fit.params, free, units, np.array(wanted), n_jobs)
+        parameters, caveats = Subset(whole, wanted), list(found[1].caveats)
+        if (lost := np.isnan(found[1].bse())).any():
+            names = listing(np.array(parameters.names)[lost].tolist())
+            caveats.append(f"These data cannot separate {names} from the other columns.")
+        if caveats:
+            warn(" ".join(caveats), InferenceWarning)
+        return DebiasedResults(self, parameters, *found)
 
     @spell_checked
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -141,8 +217,39 @@ class RegularizedResults(Results):
         whole = nonzero if form.mix > 0 else np.isin(group, group[nonzero])
         return np.flatnonzero(np.where(group < 0, ~self._fit.omitted, whole))
 
-    def _refitted(self, warn_omitted: bool) -> FittedResults:
-        model = self.model._restricted(self._kept)
+    @property
+    def _unpenalized(self) -> Estimate:
+        problem = self._problem.select(self._kept)
+        fit = fit_plain(problem, Settings())
+        return Estimate(problem, fit.params, np.flatnonzero(~fit.omitted))
+
+    def _selection_on(self, rows: Ints, random: np.random.Generator) -> "RegularizedResults":
+        """The same penalized fit on some of the rows, with its rule applied afresh."""
+        problem, rule, (grid, folds, n_jobs) = self._problem.take(rows), self._rule, self._tuning
+        task = problem, self._shrinkage.grouping, self._settings
+        if rule is None:
+            fit = fit_at(*task, self.alpha, None)
+        else:
+            if rule in CV_RULES:
+                folds = _among(rows, folds or []) or make_folds(problem, min(5, len(rows)), random)
+            search = Search.run(*task, grid, rule, folds, random, n_jobs)
+            fit = search.fits[search.best(rule)]
+        return type(self)(self.model, problem, self._settings, fit, self._shrinkage)
+
+    @staticmethod
+    def _check_refit(kept: Ints, nobs: float) -> None:
+        if not len(kept):
+            raise ValueError("Nothing was selected and there is no intercept, so nothing to refit.")
+        if len(kept) > nobs:
+            raise ValueError(
+                f"The {len(kept)} selected columns outnumber the {nobs:.0f} rows, so they cannot "
+                "be refitted without a penalty. Choose a larger alpha."
+            )
+
+    def _refitted(
+        self, warn_omitted: bool, kept: Ints | None = None, model: "Model | None" = None
+    ) -> FittedResults:
+        model = (model or self.model)._restricted(self._kept if kept is None else kept)
         settings = Settings(self._settings.method, self._settings.tol)
         refit = model._fit(self._problem.loss, settings, warn_omitted=warn_omitted)
         refit._origin = (
@@ -176,3 +283,9 @@ class RegularizedResults(Results):
                 "both fits take the selection as given."
             )
         return [*notes, *super()._notes()]
+
+
+def _among(rows: Ints, folds: Folds) -> Folds:
+    """What is left of some folds on some rows, by position among those."""
+    left = ([np.flatnonzero(np.isin(rows, part)) for part in fold] for fold in folds)
+    return [(train, test) for train, test in left if len(train) and len(test)]

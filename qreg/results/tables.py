@@ -52,6 +52,18 @@ def frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: cells(name, frame[name]) for name in frame}, frame.index)
 
 
+def wrapped(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split a table's columns evenly into as few blocks as fit the width of a summary."""
+    widths = np.array([max(8, len(name), *map(len, table[name])) + 2 for name in table])
+    room = WIDTH - max(map(len, table.index))
+    for count in range(1, len(widths) + 1):
+        blocks = np.array_split(np.arange(len(widths)), count)
+        if all(widths[block].sum() <= room for block in blocks):
+            break
+    parts = [table.iloc[:, block] for block in blocks]
+    return [part[(part.index != "") | (part != "").any(axis=1)] for part in parts]
+
+
 def summary(
     title: str, left: Facts, right: Facts, bodies: Sequence[pd.DataFrame], notes: Sequence[str]
 ) -> Summary:

@@ -37,6 +37,16 @@ class WaldInference(ABC):
     def df_resid(self) -> float:
         """The degrees of freedom of the t and F distributions."""
 
+    @property
+    def _df(self) -> float:
+        """Those degrees of freedom, or with clusters one less than their number."""
+        return self._estimate[2].df or self.df_resid
+
+    def cov_params(self) -> Any:
+        """Return the covariance matrix of the estimates, with NaN where `bse` is."""
+        parameters, _, covariance = self._estimate
+        return parameters.label(covariance.matrix(), parameters.names)
+
     @cached_property
     def tvalues(self) -> Any:
         """Each estimate over its standard error."""
@@ -47,13 +57,13 @@ class WaldInference(ABC):
     @cached_property
     def pvalues(self) -> Any:
         """The two-sided p-values of `tvalues`."""
-        return 2 * special.stdtr(self.df_resid, -abs(self.tvalues))
+        return 2 * special.stdtr(self._df, -abs(self.tvalues))
 
     @spell_checked
     def conf_int(self, alpha: float = 0.05) -> Any:
         """Return the lower and upper confidence limits of each parameter, at level 1 − alpha."""
         parameters, values, covariance = self._estimate
-        half = half_width(covariance.bse(), self.df_resid, alpha)
+        half = half_width(covariance.bse(), self._df, alpha)
         return parameters.label(np.column_stack([values - half, values + half]), [0, 1])
 
     @spell_checked
@@ -82,7 +92,7 @@ class WaldInference(ABC):
         effect, target, root = self._contrast(r_matrix)
         sd = np.linalg.norm(root, axis=1)
         t = (effect - target) / sd
-        return ContrastResults(effect=effect, t=t, sd=sd, df_denom=self.df_resid)
+        return ContrastResults(effect=effect, t=t, sd=sd, df_denom=self._df)
 
     @spell_checked
     def wald_test(self, r_matrix: Any, *, use_f: bool = True, scalar: bool = True) -> Any:
@@ -101,7 +111,7 @@ class WaldInference(ABC):
         statistic, rank = wald(effect - target, root)
         shaped = statistic if scalar else np.array([[statistic]])
         if use_f:
-            return ContrastResults(F=shaped / rank, df_denom=self.df_resid, df_num=rank)
+            return ContrastResults(F=shaped / rank, df_denom=self._df, df_num=rank)
         return ContrastResults(
             statistic=shaped, df_denom=rank, distribution="chi2", dist_args=(rank,)
         )
@@ -132,7 +142,7 @@ class WaldInference(ABC):
             known = np.isin(covariance.known, positions)
             statistic, rank = wald(values[covariance.known[known]], covariance.root[known])
             f = statistic / max(rank, 1)
-            rows.append((f, stats.f.sf(f, rank, self.df_resid), rank, self.df_resid))
+            rows.append((f, stats.f.sf(f, rank, self._df), rank, self._df))
         columns = ["statistic", "pvalue", "df_constraint", "df_denom"]
         return WaldTestResults(None, "F", None, table=pd.DataFrame(rows, list(sets), columns))
 

@@ -1,0 +1,71 @@
+"""The multiplier bootstrap: refits under random positive weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qreg._typing import Floats, Ints
+from qreg.inference.estimators import Fits, Sandwich, few_clusters
+from qreg.inference.linearization import Linearization
+from qreg.parallel import run_all
+from qreg.solvers.fitting import check_converged
+from qreg.solvers.problem import Settings
+from qreg.solvers.process import solve_from
+
+_SETTINGS = Settings(tol=1e-6)
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap(Sandwich):
+    """Each row, or each cluster, gets an exponential weight, so no draw loses a rare level.
+
+    From Chatterjee and Bose, "Generalized bootstrap for estimating equations". A draw's weights
+    follow from ``seed`` and its number alone, so they are the same for every fit and any threads.
+    """
+
+    reps: int
+    groups: Ints | None
+    seed: int
+    n_jobs: int | None
+    name = "bootstrap"
+
+    def root(self, fits: Fits) -> Floats:
+        roots, optimality = zip(*map(self._deviations, fits), strict=True)
+        check_converged(max(optimality), _SETTINGS)
+        inflation = 1 + 1 / self.df if self.df else 1
+        return np.concatenate(roots) * np.sqrt(inflation / (self.reps - 1))
+
+    def caveats(self, fit: Linearization) -> list[str]:
+        return [*fit.caveats(), *(few_clusters(self.df + 1) if self.df else [])]
+
+    def blocks(self, n_rows: int) -> Ints | None:
+        return self.groups
+
+    @property
+    def df(self) -> float | None:
+        return None if self.groups is None else float(self.groups.max())
+
+    @property
+    def description(self) -> str:
+        by = f", by {self.df + 1:,.0f} clusters" if self.df else ""
+        return f"Standard errors are from {self.reps:,} bootstrap draws{by}."
+
+    def _deviations(self, fit: Linearization) -> tuple[Floats, float]:
+        """Each draw's parameters less their mean, and the worst optimality among the draws."""
+        working, start = fit.working, fit.working.to_theta(fit.params)
+
+        def refit(draw: int) -> tuple[Floats, float]:
+            weights = fit.weights * self._multipliers(draw, fit.problem.counts)
+            solution = solve_from(start, working.with_weights(weights), _SETTINGS)
+            return solution.theta, solution.optimality
+
+        size = fit.x.n_rows * fit.x.n_params
+        draws, optimality = zip(*run_all(refit, range(self.reps), self.n_jobs, size), strict=True)
+        return working.to_directions((draws - np.mean(draws, axis=0)).T), max(optimality)
+
+    def _multipliers(self, draw: int, counts: Floats) -> Floats:
+        """A repeated row gets the mean of its copies' multipliers."""
+        random = np.random.default_rng([self.seed, draw])
+        if self.groups is not None:
+            return random.standard_exponential(self.groups.max() + 1)[self.groups]
+        return np.maximum(random.standard_gamma(counts) / counts, 1e-10)

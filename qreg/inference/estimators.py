@@ -1,0 +1,270 @@
+"""Estimates of covariance of the form H⁻¹ J H⁻¹, one class for each way to get H and J.
+
+Each takes several fits to the same rows at once, and so gives their joint covariance too.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from qreg._typing import Floats, Ints
+from qreg.inference.covariance import Covariance, matrix_root
+from qreg.inference.density import hall_sheather, inside
+from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
+from qreg.losses.base import Loss
+from qreg.losses.quantile import CheckLoss
+from qreg.solvers.problem import Problem, Settings
+from qreg.solvers.process import solve_from
+
+Fits = Sequence[Linearization]
+
+_FEW_CLUSTERS = 30
+_SATURATED = "There are no standard errors: the fit has as many parameters as rows."
+_FLAT = (
+    "There are no standard errors: the fit is perfect, or too few rows lie near it to measure the "
+    "curvature of the loss."
+)
+
+
+class Estimate(NamedTuple):
+    """A fit whose ``active`` parameters were estimated, the others being fixed at zero."""
+
+    problem: Problem
+    params: Floats
+    active: Ints
+
+    def linearized(self) -> Linearization:
+        problem, params, active = self
+        if len(active) < len(params):
+            problem, params = problem.select(active), params[active]
+        return linearize(problem.loss, problem, params)
+
+
+class Sandwich:
+    """Independent rows, each with its own distribution. The other estimators vary this one."""
+
+    name = "sandwich"
+
+    def covariance(self, estimates: Sequence[Estimate]) -> Covariance:
+        """Return the covariance of the estimates' parameters, one estimate after another."""
+        size = len(estimates[0].params)
+        total = size * len(estimates)
+        active = np.concatenate([each.active + k * size for k, each in enumerate(estimates)])
+        if not len(active):
+            return Covariance(total, active, np.empty((0, 0)))
+        if any(len(each.active) >= each.problem.nobs for each in estimates):
+            return Covariance.missing(total, active, _SATURATED)
+        fits = [each.linearized() for each in estimates if len(each.active)]
+        root = self.root(fits)
+        if root is None:
+            return Covariance.missing(total, active, _FLAT)
+        known = ~np.concatenate([fit.working.omitted for fit in fits])
+        caveats = tuple(dict.fromkeys(each for fit in fits for each in self.caveats(fit)))
+        return Covariance(total, active[known], root[known], caveats, self.df)
+
+    def root(self, fits: Fits) -> Floats | None:
+        """Return a root of the covariance in the user's units, unless a Hessian is singular."""
+        meat, blocks = matrix_root(self.variance(fits)), []
+        for fit in fits:
+            if (bread := self.bread(fit)) is None:
+                return None
+            blocks.append(bread @ meat[: fit.x.n_params])
+            meat = meat[fit.x.n_params :]
+        return np.concatenate(blocks)
+
+    def bread(self, fit: Linearization) -> Floats | None:
+        """Return the change in the user's parameters for a change in the working gradient."""
+        hessian = self.hessian(fit)
+        _, inverse, singular = linalg.lapack.dposv(hessian, np.eye(len(hessian)))
+        if singular or not np.isfinite(hessian).all():
+            return None
+        return fit.working.to_directions(inverse)
+
+    def hessian(self, fit: Linearization) -> Floats:
+        return fit.hessian()
+
+    def variance(self, fits: Fits) -> Floats:
+        """Return J, the variance of the fits' stacked mean gradients."""
+        if len(fits) == 1:
+            return fits[0].score_variance()
+        if (bridge := _bridge(fits)) is not None:
+            return _pooled_variance(fits, bridge)
+        return _cross_product(fits, lambda rows: _scores(fits, rows), 1 / fits[0].problem.counts)
+
+    def caveats(self, fit: Linearization) -> list[str]:
+        return [*fit.caveats(), *fit.density_caveats()]
+
+    def check(self, loss: Loss) -> None:
+        """Refuse a loss for which this estimate makes no sense."""
+
+    def blocks(self, n_rows: int) -> Ints | None:
+        """Return labels for sets of rows that are independent of each other, if rows are not."""
+        return None
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom for tests, if not the residual ones."""
+        return None
+
+    @property
+    def description(self) -> str | None:
+        """A note for the summary."""
+        return None
+
+
+class IID(Sandwich):
+    """Independent errors that share one distribution."""
+
+    name = "iid"
+
+    def hessian(self, fit: Linearization) -> Floats:
+        return fit.gram(fit.pooled_curvature() * fit.weights)
+
+    def variance(self, fits: Fits) -> Floats:
+        if (bridge := _bridge(fits)) is not None:
+            return _pooled_variance(fits, bridge)
+        gradient = np.concatenate([fit.gradient * np.sqrt(fit.inflation) for fit in fits])
+        return _pooled_variance(fits, (gradient * fits[0].weights) @ gradient.T)
+
+
+class NID(Sandwich):
+    """Each row's density from the gap between fits either side of q.
+
+    From Hendricks and Koenker, "Hierarchical spline models for conditional quantiles and the
+    demand for electricity".
+    """
+
+    name = "nid"
+
+    def check(self, loss: Loss) -> None:
+        if not isinstance(loss.target, CheckLoss):
+            raise ValueError('cov_type="nid" is for quantile regression. Use "sandwich".')
+
+    def hessian(self, fit: Linearization) -> Floats:
+        loss, working = fit.problem.loss.target, fit.working
+        assert isinstance(loss, CheckLoss)
+        h = inside(hall_sheather(fit.effective_rows, loss.q), loss.q)
+        start = working.to_theta(fit.params)
+        lower, upper = (
+            solve_from(start, working.with_loss(CheckLoss(q)), Settings()).theta
+            for q in (loss.q - h, loss.q + h)
+        )
+        gap = fit.x.apply(upper - lower, fit.x.everything)[0]
+        density = np.divide(2 * h, gap, np.zeros_like(gap), where=gap > 1e-9 * working.scale)
+        return fit.gram((density * fit.weights)[None, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster(Sandwich):
+    """Rows that depend on each other within clusters, of one kind or of two.
+
+    Two kinds follow Cameron, Gelbach and Miller, "Robust inference with multiway clustering".
+    """
+
+    groups: tuple[Ints, ...]  # for each kind, every row's cluster, numbered from 0
+    name = "cluster"
+
+    def variance(self, fits: Fits) -> Floats:
+        variance = sum(self._one_way(fits, each) for each in self.groups)
+        if len(self.groups) == 2:
+            first, second = self.groups
+            cells = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+            variance -= self._one_way(fits, cells)
+        return variance * (1 - 1 / fits[0].problem.nobs)
+
+    def caveats(self, fit: Linearization) -> list[str]:
+        return [*super().caveats(fit), *few_clusters(self.df + 1)]
+
+    def blocks(self, n_rows: int) -> Ints:
+        return min(self.groups, key=np.max)
+
+    @property
+    def df(self) -> float:
+        return float(min(each.max() for each in self.groups))
+
+    @property
+    def description(self) -> str:
+        counts = " and ".join(f"{each.max() + 1:,}" for each in self.groups)
+        return f"Standard errors allow for {counts} clusters."
+
+    @staticmethod
+    def _one_way(fits: Fits, labels: Ints) -> Floats:
+        count, width = labels.max() + 1, sum(fit.x.n_params for fit in fits)
+        sums = np.zeros((count, width))
+        for rows in fits[0].bands(width):
+            np.add.at(sums, labels[rows], _scores(fits, rows))
+        return sums.T @ sums * (count / (count - 1))
+
+
+@dataclass(frozen=True)
+class HAC(Sandwich):
+    """Rows in order of time, with Bartlett's weights on their autocovariances.
+
+    From Newey and West, "A simple, positive semi-definite, heteroskedasticity and autocorrelation
+    consistent covariance matrix".
+    """
+
+    maxlags: int
+    name = "HAC"
+
+    def variance(self, fits: Fits) -> Floats:
+        """Bartlett's weights make this the mean square of the scores' moving sums."""
+        counts, span = fits[0].problem.counts, self.maxlags + 1
+        periods = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+        width, n = sum(fit.x.n_params for fit in fits), len(periods)
+        variance = np.zeros((width, width))
+        for ends in fits[0].x.bands(np.arange(1, n + span), width):
+            first = max(ends[0] - span, 0)
+            rows = periods[first : ends[-1]]
+            totals = np.zeros((len(rows) + 1, width))
+            np.cumsum(_scores(fits, rows) / counts[rows, None], axis=0, out=totals[1:])
+            sums = totals[ends.clip(max=n) - first] - totals[(ends - span).clip(0) - first]
+            variance += sums.T @ sums
+        return variance / span
+
+    def blocks(self, n_rows: int) -> Ints:
+        return np.arange(n_rows) // (2 * self.maxlags + 1)
+
+    @property
+    def description(self) -> str:
+        return f"Standard errors allow for autocorrelation, with maxlags={self.maxlags}."
+
+
+def few_clusters(count: float) -> list[str]:
+    """Return a caveat if there are too few clusters."""
+    if count >= _FEW_CLUSTERS:
+        return []
+    return [f"There are only {count:.0f} clusters, so the standard errors may be too small."]
+
+
+def _scores(fits: Fits, rows: Ints) -> Floats:
+    return np.hstack([fit.scores(rows) * np.sqrt(fit.inflation) for fit in fits])
+
+
+def _bridge(fits: Fits) -> Floats | None:
+    """The covariance of a row's gradients if all are of quantiles: that of a Brownian bridge."""
+    q = [fit.q for fit in fits if isinstance(fit, QuantileLinearization)]
+    return np.minimum.outer(q, q) - np.outer(q, q) if len(q) == len(fits) else None
+
+
+def _pooled_variance(fits: Fits, covariance: Floats) -> Floats:
+    """J, when the gradients in all the fits' predictors have the same covariance in every row."""
+    count = len(covariance) // len(fits)
+    predictor = np.concatenate([fit.x.predictor + k * count for k, fit in enumerate(fits)])
+    moments = _cross_product(
+        fits, lambda rows: np.hstack([fit.columns(rows) for fit in fits]), fits[0].squared_weights
+    )
+    return moments * covariance[np.ix_(predictor, predictor)]
+
+
+def _cross_product(fits: Fits, values: Callable[[Ints], Floats], weights: Floats) -> Floats:
+    """The weighted sum of squares and products of one value for each row and parameter."""
+    width = sum(fit.x.n_params for fit in fits)
+    out = np.zeros((width, width))
+    for rows in fits[0].bands(width):
+        part = values(rows) * np.sqrt(weights[rows, None])
+        out += part.T @ part
+    return out
