@@ -58,7 +58,7 @@ cdef class Simplex:
 
     # The next direction is a sum of edges: first the free variables', then those being relaxed.
     cdef Py_ssize_t[::1] slots
-    cdef double[::1] amounts, work
+    cdef double[::1] amounts
     cdef Py_ssize_t n_free, n_moving, fading
     cdef bint curved
     cdef double descent, face_error, steepest
@@ -76,8 +76,8 @@ cdef class Simplex:
         self.side, self.change = np.empty((2, n))
         (
             self.gradient, self.kink, self.direction, self.norm, self.slope,
-            self.reduced, self.length, self.amounts, self.work,
-        ) = np.zeros((9, p + 1))
+            self.reduced, self.length, self.amounts,
+        ) = np.zeros((8, p + 1))
         self.block, self.slots = np.empty((2, p + 1), dtype=np.intp)
 
         cdef Py_ssize_t i, j, k
@@ -143,9 +143,8 @@ cdef class Simplex:
 
     cdef void differentiate(self) noexcept nogil:
         """The objective's gradient on this face, and its slope along every edge."""
-        cdef Py_ssize_t j, k, s, c, e = self.tableau.n_basic
+        cdef Py_ssize_t j, k
         cdef double t, rate, kink
-        cdef double *edge
         self.curved = False
         for k in range(self.penalty.n_blocks):
             t = self.norm[k] = self.penalty.norm(k, &self.theta[0])
@@ -161,12 +160,7 @@ cdef class Simplex:
                 self.gradient[j] = rate * self.theta[j] - self.pull[j]
                 if self.theta[j] != 0 or self.tableau.slot[j] < 0:
                     self.gradient[j] += kink if self.theta[j] >= 0 else -kink
-        for c in range(e):
-            self.work[c] = self.gradient[self.tableau.basic[c]]
-        for s in range(self.p):
-            edge, j = &self.tableau.edges[s, 0], self.tableau.variable[s]
-            self.reduced[s] = dot(e, edge, &self.work[0]) + (self.gradient[j] if j >= 0 else 0)
-            self.length[s] = sqrt(dot(e, edge, edge) + (j >= 0))
+        self.tableau.slopes(&self.gradient[0], &self.reduced[0], &self.length[0])
 
     cdef void price(self, double tol) noexcept nogil:
         """List the free variables, and after them the constraint most worth relaxing.

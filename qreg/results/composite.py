@@ -8,6 +8,7 @@ import pandas as pd
 
 from qreg._typing import Ints
 from qreg.design import Schema
+from qreg.inference import composite  # noqa: F401  (registers this loss's sandwich)
 from qreg.options import check_level
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults, Prediction
@@ -94,3 +95,7 @@ class CompositeFitted(Composite, FittedResults):
 
 class CompositeRegularized(Composite, RegularizedResults):
     """A penalized composite fit."""
+
+    @property
+    def _active(self) -> Ints:
+        return np.union1d(super()._active, np.arange(len(self.q)))

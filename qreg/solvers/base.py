@@ -27,6 +27,7 @@ class Solver(ABC):
 
     theta: Floats
     gradient: Floats  # of the mean loss at theta; a subgradient where it has a kink
+    noise: float  # the root mean square of the rows' gradients
 
     def __init__(self, working: Working, settings: Settings) -> None:
         self.working, self.settings = working, settings
@@ -47,11 +48,6 @@ class Solver(ABC):
     @abstractmethod
     def ridge_df(self, penalty: BlockPenalty) -> float:
         """Return the last solution's degrees of freedom, under a penalty with a ridge term."""
-
-    @property
-    @abstractmethod
-    def noise(self) -> float:
-        """The root mean square of the rows' gradients."""
 
     @property
     def has_ties(self) -> bool:

@@ -1,5 +1,7 @@
 """Proximal Newton steps on a working set, for every smooth loss."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 
@@ -8,7 +10,7 @@ from qreg._cython.descent import BlockDescent
 from qreg._typing import Floats, Ints
 from qreg.losses.base import Derivatives, SmoothLoss
 from qreg.solvers.base import Solution, Solver
-from qreg.solvers.predictors import Predictors
+from qreg._cython.predictors import Predictors
 from qreg.solvers.problem import Settings
 from qreg.solvers.working import Working
 
@@ -65,8 +67,8 @@ class NewtonSolver(Solver):
 
     def start_at(self, theta: Floats) -> None:
         self.theta = theta.copy()
-        self.eta = self.x.apply(theta, self.x.everything)
-        self.rows = self.loss.derivatives(self.working.y, self.eta)
+        eta = self.x.apply(theta, self.x.everything)
+        self._move_to(eta, self.loss.derivatives(self.working.y, eta))
         self.gradient = self._gradient(self.x.everything)
 
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
@@ -83,8 +85,9 @@ class NewtonSolver(Solver):
             part, params = penalty.take(self.blocks)
             steps = self._descend(part, params, limit - n_iter)
             n_iter, stalled = n_iter + steps, steps == 0 and not len(entering)
-            others = np.delete(self.x.everything, params)
-            self.gradient[others] = self._gradient(others)
+            if len(params) < self.x.n_params:
+                others = np.delete(self.x.everything, params)
+                self.gradient[others] = self._gradient(others)
         loss = float(self.weights @ self.rows.value)
         return Solution(self.theta.copy(), loss, optimality, n_iter)
 
@@ -101,9 +104,9 @@ class NewtonSolver(Solver):
         inverse = linalg.lapack.dpotri(linalg.lapack.dpotrf(hessian + np.diag(ridge))[0])[0]
         return float(len(active) - ridge @ inverse.diagonal()) if len(active) else 0.0
 
-    @property
-    def noise(self) -> float:
-        return float(np.sqrt((self.rows.gradient**2 @ self.weights).mean()))
+    def _move_to(self, eta: Floats, rows: Derivatives) -> None:
+        self.eta, self.rows = eta, rows
+        self.noise = math.sqrt(np.vdot(rows.gradient * self.weights, rows.gradient) / len(eta))
 
     def _yardstick(self) -> float:
         """What a KKT violation is relative to. The second term stays when the fit is perfect."""
@@ -152,7 +155,8 @@ class NewtonSolver(Solver):
             expected = rise + step * (self.weights @ slopes)
             actual = rise + self.weights @ self._row_changes(rows, step * movement, step * slopes)
             if expected < 0 and actual <= 0.01 * expected:
-                self.theta[params], self.eta, self.rows = trial, eta, rows
+                self.theta[params] = trial
+                self._move_to(eta, rows)
                 return step
         return 0.0
 

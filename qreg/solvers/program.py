@@ -47,11 +47,7 @@ class Program:
         if self.is_plain:
             return self.x.submatrix(rows, params)
         hinge, row = np.divmod(rows, self.x.n_rows)
-        out = self.x.submatrix(row, params)
-        loading = self.hinges.mixing[:, self.x.predictor[params]]
-        for j in np.flatnonzero((loading != 1).any(axis=0)):
-            out[:, j] *= loading[hinge, j]
-        return out
+        return self.x.submatrix(row, params, self.hinges.mixing.T.take(hinge, axis=1))
 
     def gram(self, weights: Floats, rows: Ints | None = None) -> Floats:
         """Return X'WX, over all rows or a few."""

@@ -44,6 +44,7 @@ class SimplexSolver(Solver):
         super().__init__(working, settings)
         self.program = Program(working)
         self.low, self.high = self.program.low, self.program.high
+        self.noise = float(np.sqrt(-self.program.hinges.low * self.program.hinges.high).sum())
         self.sizes = working.scale + np.abs(self.program.y)
         self.dual = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
@@ -82,11 +83,6 @@ class SimplexSolver(Solver):
     def ridge_df(self, penalty: BlockPenalty) -> float:
         """The number of interpolated rows (Li and Zhu, "L1-norm quantile regression")."""
         return float(len(self.basis.rows))
-
-    @property
-    def noise(self) -> float:
-        _, _, low, high = self.program.hinges
-        return float(np.sqrt(-low * high).sum())
 
     @property
     def has_ties(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from qreg._typing import Bools, Floats, Ints
 from qreg.losses.base import Loss
 from qreg.solvers.coding import Coding
-from qreg.solvers.predictors import Predictors
+from qreg._cython.predictors import Predictors
 from qreg.solvers.problem import Problem
 
 _SAMPLE = 2000  # rows that suffice for a rough centre and scale
