@@ -60,7 +60,7 @@ cdef class Simplex:
     cdef Py_ssize_t[::1] slots
     cdef double[::1] amounts
     cdef Py_ssize_t n_free, n_moving, fading
-    cdef bint curved
+    cdef bint curved, blocked
     cdef double descent, face_error, steepest
 
     def __init__(
@@ -215,11 +215,17 @@ cdef class Simplex:
         return False
 
     cdef void aim_by_newton(self, bint refresh) noexcept nogil:
-        """Take Newton's direction for the free variables and, if it agrees, the relaxed edge."""
+        """Take Newton's direction for the free variables and, if it agrees, the relaxed edge.
+
+        After a step that a kink cut very short, nothing is relaxed until one gets further.
+        Otherwise two constraints could take turns for ever.
+        """
         cdef Py_ssize_t relaxed = self.n_moving - self.n_free
+        if self.steepest <= self.face_error or (self.blocked and self.face_error > 0):
+            relaxed = 0
         self.face.prepare(self.n_free, &self.slots[0], refresh)
         self.descent = self.face.aim(
-            &self.reduced[0], relaxed if self.steepest > self.face_error else 0,
+            &self.reduced[0], relaxed,
             &self.slots[self.n_free], &self.amounts[self.n_free], self.descent,
         )
         self.n_moving = self.face.size
@@ -272,6 +278,7 @@ cdef class Simplex:
             if self.ray.passed[a] < self.n:
                 self.set_side(self.ray.passed[a], -self.side[self.ray.passed[a]])
         stop = self.ray.stop
+        self.blocked = stop >= 0 and t < 1e-3
         if self.curved and leaving < 0:
             self.face.complete()
         if released >= 0:

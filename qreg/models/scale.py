@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from qreg.losses.quantile import CheckLoss
 from qreg.models.base import Model
 from qreg.models.shrinkage import resolve
 from qreg.penalties import GroupLasso
 from qreg.results.parameters import Parameters
-from qreg.robust import robust_scale
+from qreg.robust import quantiles, robust_scale
 from qreg.selection.search import fit_at
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Layout, Settings
@@ -35,4 +36,4 @@ def residual_scale(model: Model) -> float:
     off_fit = np.abs(resid) > 1e-9 * spread + 1e-14 * np.abs(problem.y)
     if not off_fit.any():
         return spread
-    return robust_scale(resid[off_fit], problem.weights[off_fit]) or spread
+    return float(quantiles(np.abs(resid[off_fit]), problem.weights[off_fit], [0.5])[0] / ndtri(0.75))

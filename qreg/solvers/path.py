@@ -11,6 +11,7 @@ from qreg.robust import robust_scale
 from qreg.solvers.base import Solution
 from qreg.solvers.fitting import APPROXIMATE, fit_plain, make_solver, solve_by
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
+from qreg.solvers.rowspace import RowSpace
 from qreg.solvers.working import Working
 
 _SHAPES = {"linear": Shape.LINEAR, "scad": Shape.SCAD, "mcp": Shape.MCP}
@@ -28,9 +29,13 @@ class Path:
         standardize = settings.standardize
         if standardize is True and form.mix > 0:
             standardize = "columns"  # a rotation would change which columns the lasso drops
-        self.working = Working(problem, grouping.group, standardize)
-        self.penalized = self.working.group >= 0
+        self.working: Working = Working(problem, grouping.group, standardize)
         self.unit = self._unit_penalty()
+        self.weakest_ridge = self.unit.ridge[self.working.group >= 0].min(initial=np.inf)
+        if form.l1_ratio == 0 and problem.n_params > len(problem.y) * problem.layout.n_predictors:
+            self.working = reduced = RowSpace(self.working, self.unit)
+            self.unit = reduced.penalty
+        self.penalized = self.working.group >= 0
         self.omitted = self.working.omitted
 
         self.solver = make_solver(self.working, settings)
@@ -148,11 +153,9 @@ class Path:
         if self.form.l1_ratio > 0:
             pressure = self.unit.pressure(self.null_gradient)[self.penalized]
             return float(pressure.max(initial=0)) * (1 + 1e-12) or 1.0
-        if not self.penalized.any():
-            return 1.0
         curvature = self.solver.noise / self.working.scale or 1.0
         breadth = max(1.0, self.problem.n_params / self.problem.nobs)
-        return float(100 * breadth * curvature / self.unit.ridge[self.penalized].min())
+        return float(100 * breadth * curvature / self.weakest_ridge) or 1.0
 
     def _unit_penalty(self) -> BlockPenalty:
         """The penalty at alpha = 1, in working coordinates."""
@@ -181,7 +184,7 @@ class Path:
         return BlockPenalty(
             working.starts,
             level=form.l1_ratio * (1 - form.mix) * weights / stretch,
-            l1=form.mix * self.penalized / stretch,
+            l1=form.mix * (group >= 0) / stretch,
             ridge=(1 - form.l1_ratio) * weights / (stretch**2 * scale),
             knot=form.l1_ratio * stretch * scale,
             shape=_SHAPES[form.shape],

@@ -35,38 +35,47 @@ class Working:
         self, problem: Problem, group: Ints | None = None, standardize: bool | str = True
     ) -> None:
         self.problem, self.loss, self.weights = problem, problem.loss, problem.weights
+        plain = group is None
         group = np.full(problem.n_params, -1) if group is None else group
         self.stretch = np.full(group.max(initial=-1) + 1, 1.0 if standardize else np.nan)
 
         layout = problem.layout
+        varies = layout.column != problem.constant
         codings: dict[bytes, Coding] = {}
-        coded = []
+        self.parts: list[Part] = []
+        count = 0
         for h in range(layout.n_predictors):
-            params = np.flatnonzero(layout.predictor == h)
-            own, varies = group[params], layout.column[params] != problem.constant
-            params = params[np.lexsort((varies, own, np.bincount(own + 1)[own + 1] * (own >= 0)))]
+            params = (layout.predictor == h).nonzero()[0]
+            own = group[params]
+            sizes = own if plain else np.bincount(own + 1)[own + 1] * (own >= 0)
+            params = params[np.lexsort((varies[params], own, sizes))]
             columns, own = layout.column[params], group[params]
-            key = columns.tobytes() + (np.diff(own, prepend=-1) != 0).tobytes()
+            key = columns.tobytes() + (own < 0).tobytes() + (own[1:] != own[:-1]).tobytes()
             key += b"" if standardize else self.stretch[own[own >= 0]].tobytes()
             if key not in codings:
                 codings[key] = self._code(columns, own, standardize)
-            coded.append((codings[key], params, codings[key].kept))
-        np.nan_to_num(self.stretch, copy=False, nan=1.0)
+            kept = codings[key].kept
+            self.parts.append(Part(codings[key], params, kept, np.arange(count, count + len(kept))))
+            count += len(kept)
 
-        group = np.concatenate([group[params[kept]] for _, params, kept in coded])
+        column = np.concatenate([part.kept for part in self.parts])
+        predictor = np.arange(len(self.parts)).repeat([len(part.kept) for part in self.parts])
+        self.starts, self.group = np.arange(count + 1), np.full(count, -1)
+        if not plain:
+            self.stretch[np.isnan(self.stretch)] = 1.0
+            order = self._form_blocks(np.concatenate([group[p.params[p.kept]] for p in self.parts]))
+            column, predictor = column[order], predictor[order]
+        self.x = Predictors([part.coding.z for part in self.parts], column, predictor)
+        self._place_response()
+
+    def _form_blocks(self, group: Ints) -> Ints:
+        """Bring each group's parameters together, and return their new order."""
         order = np.argsort(group, kind="stable")
-        counts = [len(kept) for _, _, kept in coded]
-        places = np.split(np.argsort(order), np.cumsum(counts)[:-1])
-        self.parts = [Part(*each, place) for each, place in zip(coded, places, strict=True)]
-        self.x = Predictors(
-            [part.coding.z for part in self.parts],
-            np.concatenate([part.kept for part in self.parts])[order],
-            np.repeat(np.arange(len(counts)), counts)[order],
-        )
-        group = group[order]
+        place, group = np.argsort(order), group[order]
+        self.parts = [part._replace(working=place[part.working]) for part in self.parts]
         firsts = np.flatnonzero((np.diff(group, prepend=-2) != 0) | (group < 0))
         self.starts, self.group = np.append(firsts, len(group)), group[firsts]
-        self._place_response()
+        return order
 
     def _code(self, columns: Ints, group: Ints, standardize: bool | str) -> Coding:
         coding = Coding(self.problem, columns, group)
@@ -141,7 +150,8 @@ class Working:
 
     def to_theta(self, params: Floats) -> Floats:
         """Return the working parameters for the user's."""
-        theta, params = np.empty(self.x.n_params), self.problem.layout.with_intercept(params, -1)
+        theta = np.empty(sum(len(part.working) for part in self.parts))
+        params = self.problem.layout.with_intercept(params, -1)
         for h, (coding, own, kept, working) in enumerate(self.parts):
             theta[working] = coding.to_working(params[own], self.shift if h == 0 else 0.0)[kept]
         return theta
