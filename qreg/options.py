@@ -9,10 +9,24 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from qreg._typing import Seed
+from qreg._typing import Floats, Seed
 from qreg.exceptions import suggestion
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# What quantreg, glmnet and scikit-learn call our options.
+_SYNONYMS = {
+    "tau": "q",
+    "quantile": "q",
+    "expectile": "q",
+    "lam": "alpha",
+    "lambda_": "alpha",
+    "nfolds": "cv",
+    "foldid": "cv",
+    "random_state": "rng",
+    "seed": "rng",
+    "sample_weight": "weights",
+}
 
 
 def is_number(value: Any) -> bool:
@@ -57,9 +71,22 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def as_floats(values: Any, name: str) -> Floats:
+    """Return numbers as an array with at least one dimension."""
+    try:
+        return np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers: {error}.") from None
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """Return the generator for ``rng``. Without one, every run draws the same numbers."""
-    return np.random.default_rng(0 if rng is None else rng)
+    try:
+        return np.random.default_rng(0 if rng is None else rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}."
+        ) from None
 
 
 @cache
@@ -74,7 +101,8 @@ def refuse_unknown(call: str, given: Collection[str], known: Collection[str]) ->
     """Refuse a misspelt option, naming the nearest valid ones."""
     for name in given:
         if name not in known:
-            raise TypeError(f"{call}() has no option {name!r}. {suggestion(name, sorted(known))}")
+            meant = _SYNONYMS[name] if _SYNONYMS.get(name) in known else name
+            raise TypeError(f"{call}() has no option {name!r}. {suggestion(meant, sorted(known))}")
 
 
 def spell_checked(function: Function) -> Function:

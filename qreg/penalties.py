@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from qreg.exceptions import listing
 from qreg.options import check_above, check_choice, check_share, keywords, refuse_unknown
 
 Names = str | int | Sequence[str | int]
@@ -31,11 +32,23 @@ class Penalty:
     unpenalized: Names = ()
 
     def __new__(cls, *args: Any, **options: Any) -> Any:
-        refuse_unknown(cls.__name__, options, keywords(cls.__init__))
+        name, known = cls.__name__, keywords(cls.__init__)
+        if args:
+            raise TypeError(f"{name}() takes its options by name: {listing(sorted(known))}.")
+        if "alpha" in options:
+            raise TypeError(f"{name}() has no option 'alpha'. Pass it to fit_regularized.")
+        if "groups" in options and "groups" not in known:
+            raise TypeError(
+                f"{name}() has no option 'groups'. Use GroupLasso, AdaptiveGroupLasso, GroupSCAD, "
+                "GroupMCP or SparseGroupLasso."
+            )
+        refuse_unknown(name, options, known)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        self._form()
+        lla = self._form().lla
+        if lla not in (None, True, False):
+            raise ValueError(f"lla must be True, False or None, not {lla!r}.")
 
     def _form(self) -> Form:
         raise NotImplementedError

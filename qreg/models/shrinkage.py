@@ -8,6 +8,7 @@ import pandas as pd
 
 from qreg._typing import Bools, Floats
 from qreg.exceptions import listing, suggestion
+from qreg.options import as_floats
 from qreg.penalties import Grouped, Penalty, describe
 from qreg.results.parameters import Parameters
 from qreg.results.regularized import Shrinkage
@@ -41,21 +42,25 @@ def resolve(penalty: Penalty, parameters: Parameters, intercept: Bools) -> Shrin
 
 def parameter_vector(values: Any, name: str, parameters: Parameters, optional: Bools) -> Floats:
     """Return one finite number for each parameter. Those marked ``optional`` default to 0."""
-    out = _per_parameter(values, name, parameters, optional, 0.0).astype(float)
+    out = as_floats(_per_parameter(values, name, parameters, optional, 0.0), name)
     if not np.isfinite(out).all():
         raise ValueError(f"{name} must be finite.")
     return out
+
+
+def _is_named(values: Any) -> bool:
+    return isinstance(values, pd.Series) and values.index.inferred_type == "string"
 
 
 def _per_parameter(
     values: Any, name: str, parameters: Parameters, optional: Bools, fill: Any
 ) -> np.ndarray:
     """Align a vector with the parameters, by name if it is a Series with names."""
-    if isinstance(values, pd.Series) and values.index.inferred_type == "string":
+    if _is_named(values):
         names = pd.Index(parameters.names)
         if len(absent := names[~optional].difference(values.index)):
             raise ValueError(f"{name} has no entry for {listing(absent)}.")
-        values = values.reindex(names[~optional] if len(values) < len(names) else names)
+        values = values.reindex(names if names.isin(values.index).all() else names[~optional])
     array = np.array(values, dtype=object, ndmin=1)
     if array.shape == optional.shape:
         return array
@@ -74,6 +79,11 @@ def _groups(groups: Any, parameters: Parameters, intercept: Bools) -> Mapping[An
         return parameters.terms
     if isinstance(groups, Mapping):
         return _named_groups(groups, parameters)
+    if isinstance(groups, list | tuple) and any(isinstance(each, list) for each in groups):
+        raise ValueError(
+            "groups must have one label for each column. To list each group's members, use a "
+            "mapping such as {'size': ['height', 'weight']}."
+        )
     labels = _per_parameter(groups, "groups", parameters, intercept, None)
     if pd.isna(labels[~intercept]).any():
         raise ValueError("groups has missing labels. List unpenalized columns in unpenalized.")
@@ -110,9 +120,9 @@ def _without(units: Mapping[Any, list[int]], intercept: Bools) -> Units:
 
 def _column_weights(weights: Any, parameters: Parameters, intercept: Bools) -> Floats:
     out = np.ones(len(intercept))
-    if isinstance(weights, Mapping):
+    if isinstance(weights, Mapping) or _is_named(weights):
         for name, weight in weights.items():
-            out[parameters.locate(name)] = weight
+            out[parameters.locate(name)] = as_floats(weight, "The penalty's weights")
     elif weights is not None:
         out = _per_parameter(weights, "The penalty's weights", parameters, intercept, 0.0)
     return _checked(np.where(intercept, 0.0, out))
@@ -120,16 +130,14 @@ def _column_weights(weights: Any, parameters: Parameters, intercept: Bools) -> F
 
 def _group_weights(weights: Any, units: Units, constant: bool) -> Floats:
     out = np.full(len(units), np.nan)
-    if isinstance(weights, pd.Series) and weights.index.inferred_type == "string":
-        weights = weights.to_dict()
-    if isinstance(weights, Mapping):
+    if isinstance(weights, Mapping) or _is_named(weights):
         position = {name: k for k, name in enumerate(units)}
         for name, weight in weights.items():
             if name not in position:
                 raise ValueError(f"There is no group {name!r}. {suggestion(name, units)}")
-            out[position[name]] = _checked(np.array(weight))
+            out[position[name]] = _checked(weight).item()
     elif weights is not None:
-        out = _checked(np.array(weights, ndmin=1))
+        out = _checked(weights)
         if out.shape != (len(units),):
             raise ValueError(
                 f"The penalty's weights need one entry for each of the {len(units)} groups"
@@ -138,8 +146,8 @@ def _group_weights(weights: Any, units: Units, constant: bool) -> Floats:
     return out
 
 
-def _checked(weights: np.ndarray) -> Floats:
-    weights = weights.astype(float)
+def _checked(weights: Any) -> Floats:
+    weights = as_floats(weights, "The penalty's weights")
     if not (weights >= 0).all():
         raise ValueError("The penalty's weights must be zero or positive.")
     return weights

@@ -34,7 +34,7 @@ def pivotal_alpha(path: Path, rng: Seed) -> float:
         if repeated:
             below = random.binomial(counts, loss.q, shape) / counts
         else:
-            below = random.random(shape) < loss.q
+            below = (random.random(shape) < loss.q).astype(float)
         gradients = (((loss.q - below) * problem.weights) @ x.matrices[0]).take(x.column, axis=1)
         needed.extend(path.unit.pressure(each)[path.penalized].max(initial=0) for each in gradients)
     return _SAFETY * float(np.quantile(needed, _CONFIDENCE))

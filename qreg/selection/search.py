@@ -7,7 +7,7 @@ import numpy as np
 
 from qreg._typing import Floats, Seed
 from qreg.exceptions import TuningWarning, warn
-from qreg.options import check_count, check_level
+from qreg.options import as_floats, check_count, check_level
 from qreg.parallel import serial_blas
 from qreg.selection.criteria import CRITERIA, best_by_criterion
 from qreg.selection.folds import Folds
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
             ratio = self.min_ratio
             ratio = None if ratio is None else check_level(ratio, "alpha_min_ratio")
             return path.grid(check_count(self.n_alphas, "n_alphas"), ratio)
-        alphas = np.array(self.alphas, dtype=float, ndmin=1)
+        alphas = as_floats(self.alphas, "alphas")
         if alphas.ndim != 1 or not len(alphas) or not (np.isfinite(alphas) & (alphas >= 0)).all():
             raise ValueError("alphas must be a list of finite numbers, none of them negative.")
         return np.unique(alphas)[::-1]
