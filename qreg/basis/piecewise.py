@@ -26,10 +26,10 @@ class Piecewise:
         """Return the values, of shape (points, functions)."""
         cell = np.searchsorted(self.edges[1:-1], p, side="right")
         t = ((p - self.edges[cell]) / self.widths[cell])[:, None]
-        values = self.coefficients[cell, -1]
+        values = self.coefficients[:, -1].take(cell, axis=0)
         for power in reversed(range(self.degree)):
             values *= t
-            values += self.coefficients[cell, power]
+            values += self.coefficients[:, power].take(cell, axis=0)
         return values
 
     @property

@@ -5,6 +5,7 @@ functions". Fitting pulls the values towards uniform, so the null distribution o
 from it comes from refits to responses simulated from the model.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,10 +16,10 @@ from qreg.exceptions import ConvergenceWarning, warn
 from qreg.losses.integrated import IntegratedLoss
 from qreg.options import generator
 from qreg.parallel import run_all
-from qreg.solvers.problem import Fit, Problem
+from qreg.solvers.problem import Fit, Problem, Settings
 
 _MOST_REPEATS = 10_000_000
-_CLOSE_ENOUGH = 1e-3  # the optimality at which a refit's distances can be trusted
+_PRECISION = 0.04  # a refit's tolerance, as a share of the sampling error of its gradient
 
 
 def distances(values: Floats, weights: Floats) -> Floats:
@@ -34,7 +35,7 @@ def distances(values: Floats, weights: Floats) -> Floats:
 def uniformity_test(
     problem: Problem,
     params: Floats,
-    estimator: Callable[[Problem], Fit],
+    estimator: Callable[[Problem, Settings], Fit],
     reps: int,
     rng: Seed,
     n_jobs: int | None,
@@ -42,18 +43,18 @@ def uniformity_test(
     """Return the two `distances` of the fitted CDF values, and their p-values."""
     problem, loss = _repeated(problem), problem.loss
     assert isinstance(loss, IntegratedLoss)
-    eta = problem.eta(params)
+    eta, settings = problem.eta(params), Settings(tol=_PRECISION / math.sqrt(problem.nobs))
 
     def replicate(seed: int) -> tuple[Floats, float]:
         simulated = replace(problem, y=loss.draw(eta, np.random.default_rng(seed)))
-        fit = estimator(simulated)
+        fit = estimator(simulated, settings)
         values = loss.cdf(simulated.y, problem.eta(fit.params))
         return distances(values, problem.weights), fit.optimality
 
     seeds = generator(rng).integers(2**63, size=reps).tolist()
     size = len(problem.y) * problem.n_params
     null, optimality = map(np.array, zip(*run_all(replicate, seeds, n_jobs, size), strict=True))
-    if failed := np.count_nonzero(~(optimality <= _CLOSE_ENOUGH)):
+    if failed := np.count_nonzero(~(optimality <= settings.tol)):
         warn(f"{failed} of the {reps} simulated refits did not converge.", ConvergenceWarning)
     observed = distances(loss.cdf(problem.y, eta), problem.weights)
     return observed, (1 + (null >= observed).sum(axis=0)) / (1 + reps)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,20 @@ from qreg.exceptions import listing
 from qreg.losses.base import Loss
 from qreg.losses.integrated import IntegratedLoss
 from qreg.models.base import Model
+from qreg.models.shrinkage import _per_parameter
 from qreg.options import spell_checked
+from qreg.penalties import Grouped, Penalty, as_penalty
+from qreg.results.parameters import Parameters
 from qreg.results.qrcm.entries import Entries
 from qreg.results.qrcm.fitted import QRCMResults
 from qreg.results.qrcm.regularized import RegularizedQRCMResults
+from qreg.results.regularized import Shrinkage
 from qreg.results.tables import Facts
+from qreg.robust import robust_scale
 from qreg.solvers.problem import Layout, Problem
 
 _DEFAULT_BASIS = "slp(p, 3)"
+_CORNER = 1e-5  # the width of the loss's rounded corner, as a share of the response's spread
 
 
 class QRCM(Model):
@@ -70,6 +77,7 @@ class QRCM(Model):
     _title = "Quantile Function Regression"
     _Fitted = QRCMResults
     _Regularized = RegularizedQRCMResults
+    _standardize = True
 
     @spell_checked
     def __init__(
@@ -115,8 +123,44 @@ class QRCM(Model):
         model._entries = _entries(model._design.schema, basis, mask)
         return model
 
+    @wraps(Model.fit_regularized)
+    def fit_regularized(self, *args: Any, **options: Any) -> Any:
+        return Model.fit_regularized(self._standardizing(options), *args, **options)
+
+    @wraps(Model.fit_path)
+    def fit_path(self, *args: Any, **options: Any) -> Any:
+        return Model.fit_path(self._standardizing(options), *args, **options)
+
+    def _standardizing(self, options: dict[str, Any]) -> "QRCM":
+        model = copy.copy(self)
+        model._standardize = bool(options.get("standardize", True))
+        return model
+
+    def _shrinkage(self, penalty: str | Penalty, loss: Loss, method: str) -> Shrinkage:
+        """To standardize b(p), weight each entry's penalty by its function's root mean square."""
+        penalty = self._by_entry(as_penalty(penalty))
+        shrinkage = super()._shrinkage(penalty, loss, method)
+        if not self._standardize or isinstance(penalty, Grouped):
+            return shrinkage
+        grouping, sizes = shrinkage.grouping, self._entries.basis.sizes[self._entries.function]
+        power = 2 if grouping.form.l1_ratio == 0 else 1 - grouping.form.power
+        grouping = grouping._replace(weights=grouping.weights * sizes**power)
+        return shrinkage._replace(grouping=grouping)
+
+    def _by_entry(self, penalty: Penalty) -> Penalty:
+        """Repeat group labels or weights that were given by column along the rows of θ."""
+        option = "groups" if isinstance(penalty, Grouped) else "weights"
+        values, schema = getattr(penalty, option), self._design.schema
+        constant = np.arange(len(schema.names)) == schema.constant
+        if np.ndim(values) != 1 or len(values) not in (len(constant), np.sum(~constant)):
+            return penalty
+        values = _per_parameter(values, option, Parameters(schema), constant, 0)
+        return replace(penalty, **{option: values[self._entries.row]})
+
     def _loss(self) -> Loss:
-        return IntegratedLoss(self._entries.basis)
+        problem = self._problem(IntegratedLoss(self._entries.basis))
+        spread = robust_scale(problem.y, problem.weights) or _CORNER * (abs(problem.y[0]) or 1)
+        return IntegratedLoss(self._entries.basis, _CORNER * spread)
 
     def _loss_facts(self, loss: IntegratedLoss) -> Facts:
         return [("Basis Functions:", str(len(self._entries.functions)))]
@@ -158,6 +202,11 @@ def _entries(schema: Schema, basis: Any, mask: Any) -> Entries:
         free &= _checked_mask(mask, schema.names, list(functions.names))
     if not free.any():
         raise ValueError("The mask leaves no entry of theta to estimate.")
+    if not functions.table.spread[free.any(axis=0)].any():
+        raise ValueError(
+            "No function of the basis varies with p, so Q(p|x) would have no spread. Add one such "
+            'as "qnorm(p)", or use quantreg for a single quantile.'
+        )
     return Entries(schema, functions, free, free.sum(axis=1))
 
 
@@ -174,7 +223,9 @@ def _row_formulas(schema: Schema, basis: Any) -> list[str]:
         for j in schema.locate(term):
             formulas[j] = formula
     if lacking := [term for term, at in schema.terms.items() if formulas[at[0]] is None]:
-        raise ValueError(f'basis has no formula for {listing(lacking)}. The key "*" covers the rest.')
+        raise ValueError(
+            f'basis has no formula for {listing(lacking)}. The key "*" covers the rest.'
+        )
     return formulas
 
 

@@ -1,6 +1,7 @@
 """The coefficients β(q) that a fitted quantile function has at one quantile."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -36,7 +37,7 @@ class CoefficientResults(WaldInference):
         known = np.unique(rows)
         self.q, self._source, self._parameters = q, source, Parameters(entries.schema)
         self._values = entries.spread(source._fit.params) @ b
-        self._covariance = Covariance(len(root), known, root[known])
+        self._covariance = replace(covariance, n_params=len(root), known=known, root=root[known])
         self.params = self._parameters.label(self._values.copy())
         self.bse = self._parameters.label(self._covariance.bse())
 
@@ -44,10 +45,6 @@ class CoefficientResults(WaldInference):
     def df_resid(self) -> float:
         """The degrees of freedom of the t and F distributions."""
         return self._source.df_resid
-
-    def cov_params(self) -> Any:
-        """Return the covariance matrix of the coefficients."""
-        return self._parameters.label(self._covariance.matrix(), self._parameters.names)
 
     @spell_checked
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:

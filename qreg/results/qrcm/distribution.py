@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from qreg._typing import Floats, Ints, Seed
+from qreg.inference.covariance import Covariance
 from qreg.inference.uniformity import uniformity_test
 from qreg.losses.integrated import IntegratedLoss
 from qreg.losses.quantile import CheckLoss
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 
 _PLOTTED = np.linspace(0.01, 0.99, 99)
 _MOST_PANELS = 30
-_SIMULATION_TOL = 1e-4  # far below sampling error
 
 
 class DistributionResults(Results):
@@ -56,7 +56,7 @@ class DistributionResults(Results):
         return float(problem.weights @ self._loss.crossing(problem.eta(self._fit.params)))
 
     @spell_checked
-    def predict(self, exog: Any = None, q: Any = 0.5) -> Any:
+    def predict(self, exog: Any = None, q: Any = 0.5, *, transform: bool = True) -> Any:
         """Return conditional quantiles, Q(q|x).
 
         Parameters
@@ -66,11 +66,15 @@ class DistributionResults(Results):
             rows that were fitted. A row with a missing value gets NaN.
         q : float or list of float, default 0.5
             The quantile. A list gives one column for each.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(exog if transform or exog is None else np.asarray(exog))
         levels = _levels(q)
         values = (self._loss.basis(levels) @ self._eta(x)).T
-        return _labelled(values, index, levels) if is_list_like(q) else _labelled(values[:, 0], index)
+        return (
+            _labelled(values, index, levels) if is_list_like(q) else _labelled(values[:, 0], index)
+        )
 
     @spell_checked
     def predict_interval(self, exog: Any = None, coverage: float = 0.8) -> Any:
@@ -136,9 +140,9 @@ class DistributionResults(Results):
             The Kolmogorov-Smirnov and Cramér-von Mises distances, with their p-values.
         """
         reps = check_count(reps, "reps")
-        settings = self._settings._replace(tol=max(self._settings.tol, _SIMULATION_TOL))
-        estimator = partial(self._fit_again, settings=settings)
-        found = uniformity_test(self._problem, self._fit.params, estimator, reps, rng, n_jobs)
+        if self.loss < 2 * self._loss.corner:
+            raise ValueError("The fit is perfect, so there is no distribution to test.")
+        found = uniformity_test(self._problem, self._fit.params, self._fit_again, reps, rng, n_jobs)
         (ks, cvm), (ks_p, cvm_p) = np.array(found).tolist()
         return GoodnessOfFit(ks, ks_p, cvm, cvm_p, reps)
 
@@ -185,6 +189,19 @@ class DistributionResults(Results):
         assert isinstance(self._problem.loss, IntegratedLoss)
         return self._problem.loss
 
+    @cached_property
+    def _quiet_covariance(self) -> Covariance:
+        covariance, problem = super()._quiet_covariance, self._problem
+        losses = self._loss.value(problem.y, problem.eta(self._fit.params))
+        exact = np.count_nonzero(losses < 2 * self._loss.corner)
+        if exact <= 0.05 * len(losses):
+            return covariance
+        caveat = (
+            f"The fit is perfect at {exact:,} of {len(losses):,} rows, where Q(p|x) is flat. The "
+            "response has no density there, so the standard errors should not be trusted."
+        )
+        return replace(covariance, caveats=(*covariance.caveats, caveat))
+
     def _fit_again(self, problem: Problem, settings: Settings) -> Fit:
         """The same estimator on other responses."""
         raise NotImplementedError
@@ -215,6 +232,12 @@ class DistributionResults(Results):
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
+        tied = np.unique(self._problem.y, return_counts=True)[1].max()
+        if tied > 0.1 * len(self._problem.y) + 3:
+            notes.append(
+                f"The response is heavily tied: {tied:,} rows share one value. This model "
+                "is for a continuous response, and gof will tend to reject it."
+            )
         if self.crossing > 0:
             notes.append(
                 f"Quantiles cross: Q(p|x) falls at {100 * self.crossing:.2g}% of (x, p). "

@@ -1,15 +1,13 @@
 """The results of an unpenalized QRCM fit."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.iolib.summary import Summary
-from statsmodels.stats.contrast import WaldTestResults
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from qreg._typing import Floats, Ints
-from qreg.inference.covariance import wald
 from qreg.options import check_level, spell_checked
 from qreg.results import tables
 from qreg.results.fitted import FittedResults, Prediction
@@ -19,6 +17,9 @@ from qreg.results.wald import half_width
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Problem, Settings
 
+if TYPE_CHECKING:
+    from qreg.models.base import Model
+
 _CONSTANT = 1e-10  # a function with less than this share of its mean square in its variance
 
 
@@ -27,6 +28,11 @@ class QRCMResults(DistributionResults, FittedResults):
 
     `params` holds the free entries of `theta`, row by row.
     """
+
+    def __init__(self, model: "Model", problem: Problem, settings: Settings, fit: Fit) -> None:
+        assert problem.df_shares is not None
+        df = float(problem.df_shares[~fit.omitted].sum())
+        super().__init__(model, problem, settings, fit._replace(df=df))
 
     def at(self, q: float) -> CoefficientResults:
         """Return the coefficients β(q) = θ b(q), with their standard errors, tests and summary."""
@@ -41,15 +47,21 @@ class QRCMResults(DistributionResults, FittedResults):
         """Test, for each basis function, that its column of θ is zero."""
         return self._test_sets(self._parameters.functions)
 
-    def test_equal_slopes(self) -> WaldTestResults:
-        """Test, for each term, that its effect is the same at all quantiles.
+    @spell_checked
+    def test_equal_slopes(self, terms: Any = None) -> ContrastResults:
+        """Test by F that effects are the same at all quantiles.
 
-        A term that is constant by construction has no constraints, and NaN for its test.
+        Parameters
+        ----------
+        terms : str, int or list, optional
+            Terms or columns, by name or position. The default is all but the constant.
         """
-        terms = self._parameters.schema.terms
-        tests = [self._test_constant(rows) for rows in terms.values()]
-        columns = ["statistic", "pvalue", "df_constraint", "df_denom"]
-        return WaldTestResults(None, "F", None, table=pd.DataFrame(tests, list(terms), columns))
+        schema = self._parameters.schema
+        slopes = [j for j in range(len(schema.names)) if j != schema.constant]
+        contrasts = self._variation(slopes if terms is None else schema.locate(terms))
+        if not len(contrasts):
+            raise ValueError("There is nothing to test: the model makes these effects constant.")
+        return self.wald_test(contrasts)
 
     @spell_checked
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
@@ -71,24 +83,22 @@ class QRCMResults(DistributionResults, FittedResults):
         title = title or f"{self.model._title} Results"
         return tables.summary(title, *self._facts(), self._tables(alpha), [key, *self._notes()])
 
-    def _test_constant(self, rows: list[int]) -> tuple[float, float, int, float]:
-        contrasts = np.vstack([self._variation(j) for j in rows])
-        statistic, rank = wald(contrasts @ self._fit.params, self._covariance.root_of(contrasts))
-        f = statistic / max(rank, 1)
-        return f, stats.f.sf(f, rank, self.df_resid), rank, self.df_resid
-
-    def _variation(self, row: int) -> Floats:
-        """Independent contrasts that are all zero just when a row's β(p) is constant."""
+    def _variation(self, rows: list[int]) -> Floats:
+        """Independent contrasts that are all zero just when these rows' β(p) are constant."""
         entries, basis = self._parameters, self._loss.basis
-        scaling = np.diag(entries.spread(~self._fit.omitted)[row] / basis.sizes)
-        variance = scaling @ (basis.gram - np.outer(basis.means, basis.means)) @ scaling
-        values, vectors = np.linalg.eigh(variance)
-        return entries.contrasts(row, vectors.T[values > _CONSTANT] * basis.sizes)
+        variance = basis.gram - np.outer(basis.means, basis.means)
+        scalings = entries.spread(~self._fit.omitted) / basis.sizes
+        found = [np.empty((0, self._problem.n_params))]
+        for j in rows:
+            values, vectors = np.linalg.eigh(variance * np.outer(scalings[j], scalings[j]))
+            combinations = vectors.T[values > _CONSTANT] * (scalings[j] > 0) * basis.sizes
+            found.append(entries.contrasts(j, combinations))
+        return np.vstack(found)
 
     def _bands(self, rows: Ints, levels: Floats, alpha: float) -> Floats:
         b = self._loss.basis(levels)
         roots = [self._covariance.root_of(self._parameters.contrasts(j, b)) for j in rows]
-        return half_width(np.linalg.norm(roots, axis=2), self.df_resid, alpha)
+        return half_width(np.linalg.norm(roots, axis=2), self._df, alpha)
 
     def _fit_again(self, problem: Problem, settings: Settings) -> Fit:
         return fit_plain(problem, settings, self._fit.params)
@@ -97,7 +107,9 @@ class QRCMResults(DistributionResults, FittedResults):
         """θ over its standard errors, with the tests of its rows and columns in the margins."""
         entries = self._parameters
         stars = np.where(np.asarray(self.pvalues) < check_level(alpha, "alpha"), "*", " ")
-        estimates = [tables.number(b) + star for b, star in zip(self._fit.params, stars, strict=True)]
+        estimates = [
+            tables.number(b) + star for b, star in zip(self._fit.params, stars, strict=True)
+        ]
         errors = [f"({tables.number(se)})" for se in self._covariance.bse()]
         above = entries.spread(np.where(self._fit.omitted, "(omitted)", estimates), "- ")
         below = entries.spread(np.where(self._fit.omitted, "", errors), "")
@@ -108,7 +120,8 @@ class QRCMResults(DistributionResults, FittedResults):
 
         rows = range(len(entries.free))
         zero = self._test_sets({j: entries.in_rows([j]) for j in rows}).table["pvalue"]
-        equal = [self._test_constant([j])[1] for j in rows]
+        variations = (self._variation([j]) for j in rows)
+        equal = [self.wald_test(each).pvalue if len(each) else np.nan for each in variations]
         for name, pvalues in (("P(zero)", zero), ("P(equal)", equal)):
             table[name] = [*(cell for p in _marked(pvalues, alpha) for cell in (p, "")), ""]
         return _wrapped(table)

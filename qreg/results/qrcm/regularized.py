@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from qreg.results.qrcm.distribution import DistributionResults
-from qreg.results.regularized import NoTestError, RegularizedResults
+from qreg.results.regularized import RegularizedResults, no_test
 from qreg.solvers.path import Path
 from qreg.solvers.problem import Fit, Problem, Settings
 
@@ -13,7 +13,8 @@ class RegularizedQRCMResults(DistributionResults, RegularizedResults):
 
     def at(self, q: float) -> NoReturn:
         """Not offered, because its tests and intervals would be wrong: see `refit`."""
-        raise NoTestError("A penalized estimate is biased, so it has no tests. Use refit().at(q).")
+        raise no_test("inference at a quantile")
 
     def _fit_again(self, problem: Problem, settings: Settings) -> Fit:
+        settings = self._settings._replace(tol=settings.tol)
         return Path(problem, self._shrinkage.grouping, settings).fit(self.alpha, self._fit.params)
