@@ -108,7 +108,7 @@ def median_residual_scale(y, x, counts):
     y, x = np.repeat(y, counts), np.repeat(x, counts, axis=0)
     dual = optimize.linprog(-y, A_eq=x.T, b_eq=np.zeros(x.shape[1]), bounds=(-1, 1))
     resid = y + x @ dual.eqlin.marginals
-    return normal_mad(resid[np.abs(resid) > 1e-8])
+    return np.median(np.abs(resid[np.abs(resid) > 1e-8])) / 0.6744897501960817
 
 
 def loss_terms(model, options, y, x, counts=1):
