@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qreg._typing import Floats
+from qreg._typing import Bools, Floats
 from qreg.inference.linearization import Linearization, linearize
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
@@ -37,9 +37,21 @@ class CompositeLinearization(Linearization):
         problem = self.problem
         if isinstance(problem.loss, SmoothLoss):
             return problem.loss.derivatives(problem.y, self.eta).gradient
-        resid = problem.y - self.mixing @ self.eta
-        off_fit = np.abs(resid) > 1e-10 * self.working.scale + 1e-14 * np.abs(problem.y)
-        return self.mixing.T @ (((resid < 0) - self.levels[:, None]) * off_fit) / len(self.levels)
+        slopes = (problem.y < self.mixing @ self.eta) - self.levels[:, None]
+        return self.mixing.T @ (slopes * ~self._on_fit) / len(self.levels)
+
+    def score_variance(self) -> Floats:
+        """An interpolated row has no side, and counts with the variance that a side would have."""
+        if isinstance(self.problem.loss, SmoothLoss):
+            return super().score_variance()
+        unseen = self._on_fit * (self.levels * (1 - self.levels))[:, None] / len(self.levels)
+        outer = self.gradient[:, None] * self.gradient + self._mixed(unseen)
+        return self.gram(outer * self.squared_weights)
+
+    @cached_property
+    def _on_fit(self) -> Bools:
+        y = self.problem.y
+        return np.abs(y - self.mixing @ self.eta) <= 1e-10 * self.working.scale + 1e-14 * np.abs(y)
 
     @cached_property
     def curvature(self) -> Floats:

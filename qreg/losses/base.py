@@ -43,6 +43,16 @@ class Loss(ABC):
         """The loss that this one stands in for, which scores predictions."""
         return self
 
+    @property
+    def parameter_costs(self) -> Floats | None:
+        """What a parameter of each predictor counts for in a criterion, if not 1."""
+        return None
+
+    @property
+    def penalty_factors(self) -> Floats | None:
+        """What a standardized fit multiplies each predictor's penalty by, if not 1."""
+        return None
+
     def dispersion(self, mean_loss: float) -> float:
         """Return the squared scale of the residuals that have this mean loss, up to a factor."""
         return mean_loss ** (2 / self.degree)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special, stats
 
 from qreg._typing import Floats
 from qreg.losses.base import Derivatives, SmoothLoss
@@ -16,6 +17,32 @@ class CoupledLoss(SmoothLoss):
     q: float
     mean_weight: float = 1.0
     degree = 2
+
+    @property
+    def parameter_costs(self) -> Floats:
+        """Takeuchi's count under normal errors: the mean gain in −2 llf from a useless parameter.
+
+        It is about 1 for the mean but a tenth of that for the scale, which moves the loss little.
+        Counting both as 1 would keep criteria from ever selecting a scale term.
+        """
+        value, gradient, hessian = self._under_normal_errors()
+        meat, bread = gradient @ gradient.T / (2 * value.sum()), hessian.mean(axis=2)
+        mean = meat[0, 0] / bread[0, 0]
+        return np.array([mean, np.trace(np.linalg.solve(bread, meat)) - mean])
+
+    @property
+    def penalty_factors(self) -> Floats:
+        """The least penalty on the scale under which an effect on the mean enters the mean first.
+
+        Under equal penalties the mean takes in dozens of noise terms before the scale takes any.
+        """
+        hessian = self._under_normal_errors().hessian.mean(axis=2)
+        return hessian[0] / hessian[0, 0]
+
+    def _under_normal_errors(self) -> Derivatives:
+        """The rows of an ideal normal sample, at its mean and expectile."""
+        y = special.ndtri(np.arange(0.5, 4000) / 4000)
+        return self.derivatives(y, np.outer([0, stats.expectile(y, self.q)], np.ones(len(y))))
 
     def value(self, y: Floats, eta: Floats) -> Floats:
         return self.derivatives(y, eta).value

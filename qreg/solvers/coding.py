@@ -79,12 +79,12 @@ class Coding:
             self.rotations.append(Rotation(int(starts[0]), np.concatenate(matrices)))
 
     def share_scales(self, stretch: Floats) -> None:
-        """Give all columns of group k the scale ``stretch[k]``, choosing it where it is NaN."""
+        """Give all columns of group k the scale ``stretch[k]``, or their largest where that is NaN."""
         grouped = np.flatnonzero((self.group >= 0) & self.live)
         group = self.group[grouped]
         largest = np.zeros(len(stretch))
         np.maximum.at(largest, group, self.scales[grouped])
-        np.copyto(stretch, largest, where=np.isnan(stretch) & (largest > 0))
+        stretch = np.where(np.isnan(stretch), largest, stretch)
         for j in grouped[self.scales[grouped] != stretch[group]]:
             self.z[:, j] *= self.scales[j] / stretch[self.group[j]]
         self.scales[grouped] = stretch[group]

@@ -16,7 +16,7 @@ from qreg.solvers.interior import interior_point
 from qreg.solvers.mm import mm
 from qreg.solvers.newton import NewtonSolver
 from qreg.solvers.problem import Fit, Problem, Settings
-from qreg.solvers.program import LassoProgram
+from qreg.solvers.program import LassoProgram, Program
 from qreg.solvers.simplex import SimplexSolver
 from qreg.solvers.working import Working
 
@@ -67,10 +67,13 @@ def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float =
     """
     if not (isinstance(solver, SimplexSolver) and method in APPROXIMATE):
         return solver.solve(penalty, margin)
-    # A weight above every possible gradient holds a parameter at zero as well as any other.
-    lasso = np.minimum(penalty.level, 10.0)
-    theta, n_iter = APPROXIMATE[method](LassoProgram(solver.program, lasso), solver.theta)
-    theta[(lasso > 0) & (np.abs(theta) < 1e-5 * solver.working.scale)] = 0
+    # Weights above every possible gradient, as an adaptive lasso has, settle a parameter at zero.
+    theta, open_ = np.zeros(penalty.n_params), np.flatnonzero(penalty.level < 10)
+    n_iter = 0
+    if len(open_):
+        program = LassoProgram(Program(solver.working, open_), penalty.level[open_])
+        theta[open_], n_iter = APPROXIMATE[method](program, solver.theta[open_])
+    theta[(penalty.level > 0) & (np.abs(theta) < 1e-5 * solver.working.scale)] = 0
     solver.start_at(theta)
     return solver.solve(penalty)._replace(n_iter=n_iter)
 

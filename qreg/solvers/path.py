@@ -180,11 +180,14 @@ class Path:
             theta = working.to_theta(self._initial())
             norms = np.sqrt(np.add.reduceat(theta**2, working.starts[:-1])) / (stretch * scale)
             weights /= np.maximum(norms**form.power, 1 / _HUGE)
-        weights = np.minimum(weights, _HUGE)
+        weights, factor = np.minimum(weights, _HUGE), (group >= 0) * 1.0
+        if self.settings.standardize is True and (factors := problem.loss.penalty_factors) is not None:
+            factor *= factors[working.x.predictor[working.starts[:-1]]]
+        weights *= factor
         return BlockPenalty(
             working.starts,
             level=form.l1_ratio * (1 - form.mix) * weights / stretch,
-            l1=form.mix * (group >= 0) / stretch,
+            l1=form.mix * factor / stretch,
             ridge=(1 - form.l1_ratio) * weights / (stretch**2 * scale),
             knot=form.l1_ratio * stretch * scale,
             shape=_SHAPES[form.shape],

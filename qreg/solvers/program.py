@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qreg._cython.predictors import Predictors
 from qreg._typing import Floats, Ints
 from qreg.losses.base import HingeLoss
 from qreg.solvers.working import Working
@@ -12,9 +13,10 @@ from qreg.solvers.working import Working
 class Program:
     """Minimise Σ max(low r, high r) with r = y − Xθ. Row k n + i is hinge k of the data's row i."""
 
-    def __init__(self, working: Working) -> None:
+    def __init__(self, working: Working, params: Ints | None = None) -> None:
         assert isinstance(working.loss, HingeLoss)
-        self.working, self.x = working, working.x
+        self.working, x = working, working.x
+        self.x = x if params is None else Predictors(x.matrices, x.column[params], x.predictor[params])
         self.hinges = mixing, response, low, high = working.loss.hinges
         self.is_plain = mixing.shape == (1, 1)
         self.y = working.y if self.is_plain else np.outer(response, working.y).ravel()

@@ -55,6 +55,9 @@ class Working:
             if key not in codings:
                 codings[key] = self._code(columns, own, standardize)
             kept = codings[key].kept
+            if not standardize:
+                grouped = kept[own[kept] >= 0]
+                self.stretch[own[grouped]] = codings[key].scales[grouped]
             self.parts.append(Part(codings[key], params, kept, np.arange(count, count + len(kept))))
             count += len(kept)
 

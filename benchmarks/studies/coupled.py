@@ -1,0 +1,58 @@
+"""Selection and coverage of COGPER: `python -m benchmarks.studies.coupled [DRAWS]`."""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from patsy import bs
+from scipy import stats
+
+import qreg
+
+MEAN_GROUPS, SCALE_GROUP = {5, 11, 14, 19}, 0
+
+
+def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.ndarray, ...]:
+    """§3.5.1 of Ouhourane's thesis: cubic splines of k variables, one of which sets the spread."""
+    correlation = 0.5 ** np.abs(np.subtract.outer(np.arange(k), np.arange(k)))
+    z = rng.standard_normal((n, k)) @ np.linalg.cholesky(correlation).T
+    splines = [np.asarray(bs(column, df=3)) for column in z.T]
+    splines[SCALE_GROUP] = stats.norm.cdf(splines[SCALE_GROUP])
+    spread = stats.norm.cdf(z[:, SCALE_GROUP])
+    y = z[:, list(MEAN_GROUPS)].sum(axis=1) + spread * rng.standard_normal(n)
+    return y, np.column_stack([np.ones(n), *splines]), np.repeat(np.arange(k), 3)
+
+
+def selection(draws: int) -> pd.DataFrame:
+    """How many groups cross-validation keeps, and how often the true ones are among them."""
+    rows = []
+    for seed in range(draws):
+        y, x, groups = scenario_1(np.random.default_rng(seed))
+        for penalty in (qreg.GroupSCAD, qreg.GroupMCP):
+            fit = qreg.CoupledExpectileReg(y, x).fit_regularized(penalty=penalty(groups=groups))
+            mean, scale = set(fit.selected_mean), set(fit.selected_scale)
+            found = mean >= MEAN_GROUPS, SCALE_GROUP in scale
+            rows.append((penalty.__name__, len(mean), len(scale), *found))
+    columns = ["penalty", "mean groups", "scale groups", "all four found", "scale found"]
+    return pd.DataFrame(rows, columns=columns).groupby("penalty").mean()
+
+
+def coverage(draws: int, n: int = 500, q: float = 0.85) -> pd.Series:
+    """The share of 95% intervals that cover, with a spread that grows with x1."""
+    shift = stats.expectile(stats.norm.ppf(np.arange(0.5, 100_000) / 100_000), q)
+    beta, gamma = np.array([1.0, 2.0, -1.0]), np.array([0.5, 1.0, 0.0])
+    truth, rng, covered = np.append(beta, shift * gamma), np.random.default_rng(0), []
+    for _ in range(draws):
+        x = np.column_stack([np.ones(n), rng.uniform(0, 2, n), rng.standard_normal(n)])
+        fit = qreg.CoupledExpectileReg(x @ beta + x @ gamma * rng.standard_normal(n), x).fit(q)
+        lower, upper = fit.conf_int().T
+        covered.append((lower < truth) & (truth < upper))
+    return pd.Series(np.mean(covered, axis=0), fit.summary_frame().index)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qreg.TuningWarning)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    print(coverage(10 * count).round(3).to_string(), end="\n\n", flush=True)
+    print(selection(count).round(2).to_string())
