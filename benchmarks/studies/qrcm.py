@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from qreg.models.qrcm import QRCM
+from qreg import QRCM
 
 ROWS = 500
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

@@ -80,7 +80,7 @@ class IntegratedLoss(SmoothLoss):
 
     def draw(self, eta: Floats, rng: np.random.Generator) -> Floats:
         """Return each row's Q at a uniform p."""
-        return np.einsum("ik,ki->i", self.basis.cubic(rng.random(eta.shape[1])), eta)
+        return np.einsum("ik,ki->i", self.basis.cubic(rng.random(eta[0].size)), eta)
 
     def crossing(self, eta: Floats) -> Floats:
         """Return each row's share of p at which Q falls."""

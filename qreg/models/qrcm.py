@@ -155,7 +155,8 @@ class QRCM(Model):
         if np.ndim(values) != 1 or len(values) not in (len(constant), np.sum(~constant)):
             return penalty
         values = _per_parameter(values, option, Parameters(schema), constant, 0)
-        return replace(penalty, **{option: values[self._entries.row]})
+        by_entry: Any = values[self._entries.row]
+        return replace(penalty, **{option: by_entry})
 
     def _loss(self) -> Loss:
         problem = self._problem(IntegratedLoss(self._entries.basis))

@@ -28,7 +28,8 @@ def plot_path(path: "PathResults", ax: Any = None) -> Any:
         elif len(path) > 1:
             panel.set_xscale("symlog", linthresh=path.alphas[-2])
         if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="x-small", frameon=False)
+            above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+            panel.legend(fontsize="x-small", frameon=False, **above)
     return axes[0].figure
 
 
@@ -51,6 +52,7 @@ def _criteria(path: "PathResults", panel: Any) -> None:
         (line,) = panel.plot(path.alphas, values - values[best], label=rule.upper())
         panel.axvline(path.alphas[best], color=line.get_color(), linestyle=":")
     panel.set_yscale("symlog", linthresh=10)
+    panel.set_ylim(bottom=-1)
     panel.set_ylabel("criterion, less its chosen value")
 
 

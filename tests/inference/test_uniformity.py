@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from qreg import QRCM
 from qreg.inference.uniformity import distances
-from qreg.models.qrcm import QRCM
 
 
 def model(errors, **options):

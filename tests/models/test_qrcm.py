@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.datasets import engel
 
 import qreg
-from qreg.models.qrcm import QRCM
+from qreg import QRCM
 from tests.oracles import concave_slope, kkt_violation
 
 TAILS = "log(p) + log(1 - p)"

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from statsmodels.datasets import engel
 
-from qreg import QuantReg
-from qreg.models.qrcm import QRCM
+from qreg import QRCM, QuantReg
 from qreg.plots.path import plot_path
 
 DATA = engel.load_pandas().data

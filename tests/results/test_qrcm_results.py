@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.datasets import engel
 
-from qreg.models.qrcm import QRCM
+from qreg import QRCM
 
 DATA = engel.load_pandas().data
 NEW = pd.DataFrame({"income": [500.0, np.nan, 2000.0]}, list("abc"))

@@ -56,7 +56,7 @@ class DistributionResults(Results):
         return float(problem.weights @ self._loss.crossing(problem.eta(self._fit.params)))
 
     @spell_checked
-    def predict(self, exog: Any = None, q: Any = 0.5, *, transform: bool = True) -> Any:
+    def predict(self, exog: Any = None, q: Any = 0.5, *, transform: bool = True) -> Any:  # type: ignore[override]
         """Return conditional quantiles, Q(q|x).
 
         Parameters
@@ -192,12 +192,12 @@ class DistributionResults(Results):
     @cached_property
     def _quiet_covariance(self) -> Covariance:
         covariance, problem = super()._quiet_covariance, self._problem
-        losses = self._loss.value(problem.y, problem.eta(self._fit.params))
-        exact = np.count_nonzero(losses < 2 * self._loss.corner)
-        if exact <= 0.05 * len(losses):
+        quartiles = self._loss.basis([0.25, 0.75]) @ problem.eta(self._fit.params)
+        exact = np.count_nonzero((np.abs(quartiles - problem.y) < 10 * self._loss.corner).all(0))
+        if exact <= 0.05 * len(problem.y):
             return covariance
         caveat = (
-            f"The fit is perfect at {exact:,} of {len(losses):,} rows, where Q(p|x) is flat. The "
+            f"The fit is perfect at {exact:,} of {len(problem.y):,} rows, where Q(p|x) is flat. The "
             "response has no density there, so the standard errors should not be trusted."
         )
         return replace(covariance, caveats=(*covariance.caveats, caveat))
