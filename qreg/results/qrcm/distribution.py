@@ -197,8 +197,8 @@ class DistributionResults(Results):
         if exact <= 0.05 * len(problem.y):
             return covariance
         caveat = (
-            f"The fit is perfect at {exact:,} of {len(problem.y):,} rows, where Q(p|x) is flat. The "
-            "response has no density there, so the standard errors should not be trusted."
+            f"The fit is perfect at {exact:,} of {len(problem.y):,} rows, where Q(p|x) is flat. "
+            "The response has no density there, so the standard errors should not be trusted."
         )
         return replace(covariance, caveats=(*covariance.caveats, caveat))
 
