@@ -45,7 +45,7 @@ class CoupledExpectileReg(Model):
     A penalty's ``groups``, ``weights`` and ``unpenalized`` describe the columns, and hold for both
     parts. The last two may differ by part, as in ``weights={"mean": 1, "scale": 0.5}``, where a
     number multiplies the default weights. ``standardize=True`` also balances the parts: it
-    multiplies the scale's penalty by about 0.37 at the default options, without which the scale
+    multiplies the scale's penalty by about 0.39 at the default options, without which the scale
     would rarely be selected.
     """
 

@@ -33,7 +33,8 @@ def residual_scale(model: Model) -> float:
         fit = fit_at(problem, grouping, Settings(), alpha, None)
     spread = robust_scale(problem.y, problem.weights) or 1.0
     resid = problem.y - problem.eta(fit.params)[0]
-    off_fit = np.abs(resid) > 1e-9 * spread + 1e-14 * np.abs(problem.y)
+    terms = np.abs(problem.y) + np.abs(model.exog[0]) @ np.abs(fit.params)
+    off_fit = np.abs(resid) > 1e-9 * spread + 1e-14 * terms
     if not off_fit.any():
         return spread
     return float(quantiles(np.abs(resid[off_fit]), problem.weights[off_fit], [0.5])[0] / ndtri(0.75))

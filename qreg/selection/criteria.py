@@ -32,6 +32,9 @@ def criteria(problem: Problem, fits: Sequence[Fit]) -> dict[str, Floats]:
     smoothed = loss is not problem.loss
     losses = target_losses(problem, fits) if smoothed else [fit.loss for fit in fits]
     df, signal = np.array([(fit.df, fit.signal) for fit in fits]).T
+    if (costs := loss.parameter_costs) is not None:
+        costs = costs[problem.layout.predictor]
+        df *= [costs[fit.params != 0].mean() if fit.params.any() else 1 for fit in fits]
     llf = n * np.array([loss.loglike(each) for each in losses])
     dispersion = np.array([loss.dispersion(each) for each in losses])
     spare = np.maximum(1 - df / n, 0)

@@ -4,7 +4,7 @@ high-dimensional sparse models"."""
 import numpy as np
 
 from qreg._typing import Seed
-from qreg.losses.quantile import CheckLoss
+from qreg.losses.base import HingeLoss
 from qreg.options import generator
 from qreg.solvers.path import Path
 
@@ -21,20 +21,24 @@ def pivotal_alpha(path: Path, rng: Seed) -> float:
     distribution. So the gradient there can be simulated from the design alone.
     """
     problem, x, loss = path.problem, path.working.x, path.problem.loss.target
-    if not isinstance(loss, CheckLoss):
+    if not isinstance(loss, HingeLoss):
         raise ValueError('alpha="pivotal" is for quantile regression. Use "cv" or "bic".')
     if path.form.l1_ratio == 0:
         raise ValueError('alpha="pivotal" is for penalties that select, not ridge. Use "cv".')
     random, n = generator(rng), len(problem.y)
     counts = np.ceil(problem.counts).astype(np.int64)
-    repeated = counts.max() > 1
+    # Only the first predictor is penalized. A row's slope in it depends on which of the fitted
+    # quantiles the row falls between.
+    _, _, low, high = loss.hinges
+    chances = np.diff(high / (high - low), prepend=0, append=1)
+    slopes = low.sum() + np.append(0, np.cumsum(high - low))
     needed: list[float] = []
     while len(needed) < _DRAWS:
         shape = (min(_BATCH // n + 1, _DRAWS - len(needed)), n)
-        if repeated:
-            below = random.binomial(counts, loss.q, shape) / counts
+        if counts.max() > 1:
+            scores = random.multinomial(counts, chances, shape) @ slopes / counts
         else:
-            below = (random.random(shape) < loss.q).astype(float)
-        gradients = (((loss.q - below) * problem.weights) @ x.matrices[0]).take(x.column, axis=1)
+            scores = random.choice(slopes, shape, p=chances)
+        gradients = ((scores * problem.weights) @ x.matrices[0]).take(x.column, axis=1)
         needed.extend(path.unit.pressure(each)[path.penalized].max(initial=0) for each in gradients)
     return _SAFETY * float(np.quantile(needed, _CONFIDENCE))

@@ -26,7 +26,7 @@ _JITTER = 1e-10
 _SLOPE_TOL = 1e-12
 _WORK = 2e8  # entries of x that the kernel may visit before Python can handle Ctrl-C
 _NONE = np.empty(0, dtype=np.intp)
-_NOISE = np.random.default_rng(0).uniform(-1, 1, 4099)
+_NOISE = np.random.default_rng(0).uniform(-1, 1, 1 << 16)
 
 
 class Basis(NamedTuple):
@@ -91,8 +91,8 @@ class SimplexSolver(Solver):
 
     def _jitter(self, size: float) -> None:
         """Set the response that the kernel sees. The same rows always get the same jitter."""
-        n, period = self.program.n_rows, len(_NOISE)
-        noise = _NOISE[:n] if n <= period else np.random.default_rng(0).uniform(-1, 1, n)
+        n = self.program.n_rows
+        noise = _NOISE[:n] if n <= len(_NOISE) else np.random.default_rng(0).uniform(-1, 1, n)
         self.jitter, self.y = size, self.program.y + size * noise * self.sizes
 
     def _pivot(self, penalty: BlockPenalty, margin: float, limit: int) -> int:
