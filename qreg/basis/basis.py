@@ -1,7 +1,7 @@
 """A basis as plain data: its names, and piecewise polynomials in place of its formulas."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -82,6 +82,11 @@ class Basis:
     def sizes(self) -> Floats:
         """The root mean square of each function."""
         return np.sqrt(self.gram.diagonal())
+
+    @cached_property
+    def scaled(self) -> "Basis":
+        """The functions divided by their `sizes`. They are not centred, so zeros stay zeros."""
+        return replace(self.transformed(np.diag(1 / self.sizes)), names=self.names)
 
     @cached_property
     def table(self) -> Table:

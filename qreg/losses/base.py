@@ -53,6 +53,10 @@ class Loss(ABC):
         """What a standardized fit multiplies each predictor's penalty by, if not 1."""
         return None
 
+    def standardized(self) -> "tuple[Loss, Floats | None]":
+        """Return the loss in predictors of like size, and what each was multiplied by, if any."""
+        return self, None
+
     def dispersion(self, mean_loss: float) -> float:
         """Return the squared scale of the residuals that have this mean loss, up to a factor."""
         return mean_loss ** (2 / self.degree)

@@ -1,6 +1,6 @@
 """The check loss integrated over all quantiles, which QRCM minimises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,9 @@ class IntegratedLoss(SmoothLoss):
     @property
     def shifts(self) -> bool:
         return self.basis.names[0] == "1"
+
+    def standardized(self) -> tuple["IntegratedLoss", Floats]:
+        return replace(self, basis=self.basis.scaled), self.basis.sizes
 
     def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
         """Return the least-squares fit of the free functions to the sample's quantiles."""

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -77,7 +76,6 @@ class QRCM(Model):
     _title = "Quantile Function Regression"
     _Fitted = QRCMResults
     _Regularized = RegularizedQRCMResults
-    _standardize = True
 
     @spell_checked
     def __init__(
@@ -123,29 +121,8 @@ class QRCM(Model):
         model._entries = _entries(model._design.schema, basis, mask)
         return model
 
-    @wraps(Model.fit_regularized)
-    def fit_regularized(self, *args: Any, **options: Any) -> Any:
-        return Model.fit_regularized(self._standardizing(options), *args, **options)
-
-    @wraps(Model.fit_path)
-    def fit_path(self, *args: Any, **options: Any) -> Any:
-        return Model.fit_path(self._standardizing(options), *args, **options)
-
-    def _standardizing(self, options: dict[str, Any]) -> "QRCM":
-        model = copy.copy(self)
-        model._standardize = bool(options.get("standardize", True))
-        return model
-
     def _shrinkage(self, penalty: str | Penalty, loss: Loss, method: str) -> Shrinkage:
-        """To standardize b(p), weight each entry's penalty by its function's root mean square."""
-        penalty = self._by_entry(as_penalty(penalty))
-        shrinkage = super()._shrinkage(penalty, loss, method)
-        if not self._standardize or isinstance(penalty, Grouped):
-            return shrinkage
-        grouping, sizes = shrinkage.grouping, self._entries.basis.sizes[self._entries.function]
-        power = 2 if grouping.form.l1_ratio == 0 else 1 - grouping.form.power
-        grouping = grouping._replace(weights=grouping.weights * sizes**power)
-        return shrinkage._replace(grouping=grouping)
+        return super()._shrinkage(self._by_entry(as_penalty(penalty)), loss, method)
 
     def _by_entry(self, penalty: Penalty) -> Penalty:
         """Repeat group labels or weights that were given by column along the rows of θ."""

@@ -56,7 +56,8 @@ def best_by_criterion(problem: Problem, fits: Sequence[Fit], rule: str) -> int:
     Beyond that the loss runs to zero, and any criterion would choose to interpolate.
     """
     values = criteria(problem, fits)[rule] * (-1 if rule == "asnr" else 1)
-    df = np.array([fit.df for fit in fits])
+    shared = problem.df_shares is not None  # then df understates how near interpolation is
+    df = np.array([np.count_nonzero(fit.params) if shared else fit.df for fit in fits])
     values[np.isnan(values) | (df > max(problem.nobs / 2, df.min()))] = np.inf
     return first_minimum(values)
 

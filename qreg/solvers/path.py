@@ -102,6 +102,8 @@ class Path:
 
     def is_saturated(self, fit: Fit) -> bool:
         """Whether a fit all but interpolates, so that smaller alphas would show nothing new."""
+        if self.problem.df_shares is not None and self.form.l1_ratio == 1:
+            return bool(np.count_nonzero(fit.params) >= len(self.problem.y))
         return fit.df >= 0.9 * len(self.problem.y) and fit.loss <= 1e-3 * self.null.loss
 
     def _lead_up_to(self, alpha: float) -> None:

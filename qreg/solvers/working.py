@@ -35,7 +35,9 @@ class Working:
         self, problem: Problem, group: Ints | None = None, standardize: bool | str = True
     ) -> None:
         self.problem, self.loss, self.weights = problem, problem.loss, problem.weights
-        plain = group is None
+        plain, self.units = group is None, None
+        if standardize and not plain:
+            self.loss, self.units = problem.loss.standardized()
         group = np.full(problem.n_params, -1) if group is None else group
         self.stretch = np.full(group.max(initial=-1) + 1, 1.0 if standardize else np.nan)
 
@@ -149,12 +151,16 @@ class Working:
             spread = np.zeros((len(params), theta.shape[1]))
             spread[kept] = theta[working]
             out[params] = coding.to_original(spread, shift if h == 0 else 0.0)
+        if self.units is not None:
+            out /= self.units[self.problem.layout.predictor, None]
         return self.problem.layout.with_intercept(out, 1)
 
     def to_theta(self, params: Floats) -> Floats:
         """Return the working parameters for the user's."""
         theta = np.empty(sum(len(part.working) for part in self.parts))
         params = self.problem.layout.with_intercept(params, -1)
+        if self.units is not None:
+            params = params * self.units[self.problem.layout.predictor]
         for h, (coding, own, kept, working) in enumerate(self.parts):
             theta[working] = coding.to_working(params[own], self.shift if h == 0 else 0.0)[kept]
         return theta

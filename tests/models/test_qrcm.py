@@ -97,7 +97,7 @@ def test_other_paths_meet_the_kkt_conditions(penalty):
         assert kkt_violation(gradient(fit, y, x).ravel(), fit.params, groups, slopes) < 1e-6
 
 
-@pytest.mark.parametrize("penalty", ["lasso", "adaptive_lasso"])
+@pytest.mark.parametrize("penalty", ["lasso", "adaptive_lasso", "scad", "group_mcp"])
 def test_selection_is_free_of_the_units_of_x_y_and_the_basis(penalty):
     (y, x), units = sample(), np.array([1, 1e3, 1e-3, 1])
     options = {"penalty": penalty, "alpha": "bic", "n_alphas": 20}
