@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from qreg._typing import Floats
-from qreg.design.columns import is_polars, n_rows, refuse_infinite
+from qreg.design.columns import Column, is_missing, is_polars, n_rows, refuse_infinite
 from qreg.design.design import Design, Source
+from qreg.design.expression import C
+from qreg.design.factor import class_codes
 from qreg.design.matrix import (
     MatrixCoding,
     as_floats,
@@ -17,22 +19,32 @@ from qreg.design.matrix import (
     surely_finite,
     table_matrix,
 )
-from qreg.design.rows import check_policy, complete_rows, read_weights, vector
+from qreg.design.rows import check_policy, complete_rows, read_weights, single
 from qreg.design.schema import Schema
 from qreg.design.table import Table, index_of, is_table
 
 
 def from_arrays(
-    endog: Any, exog: Any, *, weights: Any = None, freq_weights: Any = None, missing: str = "raise"
+    endog: Any,
+    exog: Any,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "raise",
+    classes: bool = False,
 ) -> Design:
-    """Build a design from a response and covariates, adding no constant and copying no floats."""
+    """Build a design from a response and covariates, adding no constant and copying no floats.
+
+    With ``classes`` the response is categorical, and is coded as `Schema` describes.
+    """
     check_policy(missing)
-    y, y_labels, y_table = _read(endog, "endog")
+    y, y_labels, y_table = _read(endog, "endog", as_numbers=not classes)
     x, labels, table = _read(exog, "exog")
     labelled = y_table is not None or table is not None
     endog_name = str(y_labels[0]) if y_labels else "y"
-    if y.ndim == 2:
-        y = vector(y, "endog")
+    y = outcomes = single(y, "endog")
+    if classes:  # they are coded once the rows are known
+        y = np.where(is_missing(outcomes), np.nan, 0.0)
     if x.ndim == 1:
         x = x[:, None]
     if len(y) != len(x):
@@ -65,8 +77,10 @@ def from_arrays(
             refuse_infinite(y, endog_name)
             refuse_infinite_columns(x, _names(x, labels))
 
+    y, levels = class_codes(C(outcomes), rows, endog_name) if classes else (y, None)
     constant = find_constant(x)
-    schema = Schema(endog_name, MatrixCoding(x.shape[1], constant, labels), constant, labelled)
+    coding = MatrixCoding(x.shape[1], constant, labels)
+    schema = Schema(endog_name, coding, constant, labelled, classes=levels)
     return Design(
         y,
         x,
@@ -79,21 +93,26 @@ def from_arrays(
     )
 
 
-def _read(values: Any, name: str) -> tuple[Floats, list[Hashable] | None, Table | None]:
-    """Return contiguous floats, any column labels, and the table of input that has labels."""
+def _read(
+    values: Any, name: str, *, as_numbers: bool = True
+) -> tuple[Column, list[Hashable] | None, Table | None]:
+    """Return the array, as contiguous floats if asked, and any column labels and their table."""
     labels = table = None
-    if type(values) is np.ndarray and values.dtype.names is None:
-        array = as_floats(values, name)
-    elif is_table(values):
+    if is_table(values):
         table = Table.of(values)
         labels = list(table.data)
-        array = table_matrix(table, labels)
     elif isinstance(values, pd.Series) or is_polars(values, "Series"):
         labels = None if values.name is None or values.name == "" else [values.name]
         table = Table(len(values), index_of(values))
-        array = as_floats(values, str(values.name) if labels else name)
-    else:
+        name = str(values.name) if labels else name
+    if table is not None and labels is not None and is_table(values):
+        if not as_numbers and len(labels) == 1:
+            return table.read(labels)[labels[0]], labels, table
+        array = table_matrix(table, labels)
+    elif as_numbers:
         array = as_floats(values, name)
+    else:
+        return values, labels, table
     flags = array.flags
     return array if flags.forc and flags.aligned else array.copy(order="K"), labels, table
 

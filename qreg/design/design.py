@@ -83,7 +83,7 @@ class Design:
             design = self
         elif source.relearn is None:
             design = self.take(np.flatnonzero(keep))
-            design = replace(design, n_dropped=self.n_dropped + int(np.sum(~keep)))
+            design = replace(design._recoded(), n_dropped=self.n_dropped + int(np.sum(~keep)))
             column = column[keep]
         else:
             design = source.relearn(name, source.positions[~keep])
@@ -93,3 +93,11 @@ class Design:
                 raise ValueError(f"Drop the rows where {name!r} is missing from the data first.")
             column = column[place[design.source.positions]]
         return design, np.asarray(plain(column))
+
+    def _recoded(self) -> "Design":
+        """Forget the classes that no row has."""
+        if self.schema.classes is None:
+            return self
+        left, codes = np.unique(self.endog, return_inverse=True)
+        schema = replace(self.schema, classes=tuple(self.schema.classes[int(k)] for k in left))
+        return replace(self, endog=codes.astype(np.float64), schema=schema)

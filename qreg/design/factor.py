@@ -20,7 +20,7 @@ from qreg.design.columns import (
     unlabelled,
 )
 from qreg.design.expression import C, Expression
-from qreg.design.rows import vector
+from qreg.design.rows import single, vector
 from qreg.design.table import index_of, take
 from qreg.design.transforms import Learnt, Spline, learner
 from qreg.exceptions import DataWarning, listing, suggestion, warn
@@ -129,6 +129,16 @@ class Evaluated:
             return bool(np.all(np.asarray(found) == np.asarray(expected)))
         except (ValueError, TypeError):
             return False
+
+
+def class_codes(response: C, rows: Ints | None, name: str) -> tuple[Floats, tuple[Hashable, ...]]:
+    """Return a categorical response on ``rows`` as the codes 0, 1, ..., and the label of each."""
+    values = plain(single(take(response.data, rows), name))
+    if values.dtype.kind == "f":
+        refuse_infinite(values, name)
+    classes = _levels(values, C(values, levels=response.levels))
+    _warn_of_twins(classes, name)
+    return _encode(values, classes, name).astype(np.float64), classes
 
 
 class _Call:

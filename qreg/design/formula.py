@@ -11,7 +11,7 @@ from qreg.design.coding import FormulaCoding, assemble
 from qreg.design.columns import Column, is_missing, n_rows, refuse_infinite
 from qreg.design.design import Design, Source
 from qreg.design.expression import Expression
-from qreg.design.factor import Columns, Evaluated, Factor
+from qreg.design.factor import Columns, Evaluated, Factor, class_codes
 from qreg.design.matrix import find_constant, refuse_infinite_columns, surely_finite
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows
@@ -28,9 +28,13 @@ def from_formula(
     weights: Any = None,
     freq_weights: Any = None,
     missing: str = "drop",
+    classes: bool = False,
     namespace: Mapping[str, Any],
 ) -> Design:
-    """Build a design from a formula, looking its names up in the data, then in ``namespace``."""
+    """Build a design from a formula, looking its names up in the data, then in ``namespace``.
+
+    With ``classes`` the response is categorical, and is coded as `Schema` describes.
+    """
     check_policy(missing)
     code, right = sides(formula)
     table = Table.of(data)
@@ -45,7 +49,8 @@ def from_formula(
     variables = dict.fromkeys(v for each in (response, *factors.values()) for v in each.variables)
     outside = {v: table.aligned(namespace[str(v)], v) for v in variables if v not in table.names}
     rows, found = read_weights(table, given, subset_rows(table, subset))
-    return _Recipe(formula, response, terms, factors, table, outside, rows, found, missing).build()
+    parsed = formula, response, terms, factors
+    return _Recipe(*parsed, table, outside, rows, found, missing, classes).build()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,7 @@ class _Recipe:
     rows: Ints  # in the subset, and of non-zero weight
     weights: dict[str, Floats]  # on those rows
     missing: str
+    classes: bool
     absent: tuple[tuple[str, Bools], ...] = ()  # in clusters and folds
 
     def relearn(self, name: str, rows: Ints) -> Design:
@@ -80,7 +86,11 @@ class _Recipe:
         inner = None if defined.all() else np.flatnonzero(defined)
         kept = take(np.flatnonzero(complete), inner)
 
-        endog = evaluated[self.response.code].response(inner)
+        name = self.response.code
+        if self.classes:
+            endog, classes = class_codes(evaluated[name].values, inner, name)
+        else:
+            endog, classes = evaluated[name].response(inner), None
         factors, values = {}, {}
         for code, expression in self.factors.items():
             if code in bare:
@@ -104,7 +114,7 @@ class _Recipe:
             weights.get("freq_weights"),
             self.table.labels(self.rows[kept]),
             len(self.rows) - len(kept),
-            Schema(self.response.code, coding, find_constant(exog), True, self.formula),
+            Schema(name, coding, find_constant(exog), True, self.formula, classes=classes),
             Source(self.table, self.rows[kept], self.missing, self.relearn),
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from qreg._typing import Bools, Floats, Ints
-from qreg.design.columns import n_rows, numbers, refuse_infinite, unlabelled
+from qreg.design.columns import Column, n_rows, numbers, refuse_infinite, unlabelled
 from qreg.design.table import Table
 from qreg.exceptions import suggestion
 
@@ -74,12 +74,17 @@ def read_weights(
 
 def vector(values: Any, name: object) -> Floats:
     """Convert a single column, of either shape, to a vector of floats."""
+    return numbers(single(values, name), name)
+
+
+def single(values: Any, name: object) -> Column:
+    """Return a single column, of either shape, with one dimension."""
     column = unlabelled(values)
     if column.ndim == 2 and column.shape[1] == 1:
         column = column[:, 0]
     if column.ndim != 1:
         raise ValueError(f"{name!r} must be a single column, but has the shape {column.shape}.")
-    return numbers(column, name)
+    return column
 
 
 def complete_rows(absent: Iterable[tuple[Hashable, Bools]], n: int, missing: str) -> Bools:

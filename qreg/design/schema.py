@@ -1,6 +1,6 @@
 """What a design's columns mean, and how to make them from new data."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,7 @@ class Schema:
 
     ``constant`` is the position of the first non-zero constant column. ``labelled`` says whether
     results should be pandas objects. ``columns`` are those of ``coding`` in use, if not all.
+    ``classes`` are the labels behind the response's codes 0, 1, ..., if it is categorical.
     """
 
     endog_name: str
@@ -37,6 +38,7 @@ class Schema:
     labelled: bool
     formula: str | None = None
     columns: tuple[int, ...] | None = None
+    classes: tuple[Hashable, ...] | None = None
 
     @cached_property
     def names(self) -> list[str]:

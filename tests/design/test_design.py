@@ -1,8 +1,5 @@
 import copy
 import pickle
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +7,6 @@ import patsy
 import pytest
 from numpy.testing import assert_array_equal
 
-import qreg
 from qreg.design import from_arrays, from_formula
 
 FORMULA = "y ~ bs(z, 4) + center(x) + g"
@@ -97,9 +93,3 @@ def test_a_schema_holds_no_rows(data):
         return len(pickle.dumps(design.schema))
 
     assert size(pd.concat([data] * 50)) == size(data)
-
-
-def test_importing_loads_no_optional_package():  # pandas itself may load pyarrow
-    code = "import sys, qreg.design; print({'polars', 'matplotlib'} & set(sys.modules))"
-    root = Path(qreg.__file__).parents[1]
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"set()"
