@@ -1,11 +1,13 @@
 """The multiplier bootstrap: refits under random positive weights."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qreg._typing import Floats, Ints
-from qreg.inference.estimators import Fits, Sandwich, few_clusters
+from qreg.inference.covariance import Covariance
+from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters
 from qreg.inference.linearization import Linearization
 from qreg.parallel import run_all
 from qreg.solvers.fitting import check_converged
@@ -13,6 +15,10 @@ from qreg.solvers.problem import Settings
 from qreg.solvers.process import solve_from
 
 _SETTINGS = Settings(tol=1e-6)
+_STUCK = (
+    "Some estimates have no standard error: they were the same in every bootstrap draw, because "
+    "the response is heavily tied or the fit is perfect."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,13 @@ class Bootstrap(Sandwich):
     seed: int
     n_jobs: int | None
     name = "bootstrap"
+
+    def covariance(self, estimates: Sequence[Estimate]) -> Covariance:
+        found = super().covariance(estimates)
+        if found.root.any(axis=1).all():
+            return found
+        root = np.where(found.root.any(axis=1, keepdims=True), found.root, np.nan)
+        return replace(found, root=root, caveats=(*found.caveats, _STUCK))
 
     def root(self, fits: Fits) -> Floats:
         roots, optimality = zip(*map(self._deviations, fits), strict=True)
@@ -61,7 +74,10 @@ class Bootstrap(Sandwich):
 
         size = fit.x.n_rows * fit.x.n_params
         draws, optimality = zip(*run_all(refit, range(self.reps), self.n_jobs, size), strict=True)
-        return working.to_directions((draws - np.mean(draws, axis=0)).T), max(optimality)
+        deviations = working.to_directions((draws - np.mean(draws, axis=0)).T)
+        rounding = np.abs(working.to_directions(1e-12 * working.scale * np.eye(len(start)))).sum(1)
+        deviations[np.abs(deviations).max(axis=1) <= rounding] = 0
+        return deviations, max(optimality)
 
     def _multipliers(self, draw: int, counts: Floats) -> Floats:
         """A repeated row gets the mean of its copies' multipliers."""

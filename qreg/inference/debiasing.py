@@ -8,6 +8,7 @@ it. A column that both steps miss is weakly tied to both, so its bias is a produ
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -39,7 +40,8 @@ def debias(
     if problem.nobs >= _AMPLE * problem.n_params:
         estimate, optimality = _refit(problem, np.arange(problem.n_params))
         check_converged(optimality, Settings())
-        return estimate.params[wanted], Sandwich().covariance([estimate]).take(wanted)
+        covariance = Sandwich().covariance([estimate]).take(wanted)
+        return estimate.params[wanted], replace(covariance, df=problem.nobs - len(estimate.active))
 
     z, column = _unit_columns(problem), problem.layout.column
     controls = _controls(problem, params, free, terms)
@@ -52,8 +54,8 @@ def debias(
             shared.setdefault(tuple(chosen.tolist()), []).extend(targets)
 
     found = run_all(lambda each: _influence(problem, *each), list(shared.items()), n_jobs, 0)
-    values, roots, optimality, caveats = zip(*found, strict=True)
-    check_converged(max(optimality), Settings())
+    values, roots, gaps, caveats = zip(*found, strict=True)
+    check_converged(max(gaps), Settings())
     position = {j: i for i, j in enumerate(j for targets in shared.values() for j in targets)}
     order = [position[j] for j in wanted.tolist()]
     root = np.concatenate(roots)[order]
@@ -151,7 +153,8 @@ def _predictors_of(j: int, z: Floats, n: float) -> list[int]:
     It is a Cholesky factorization of z'z, pivoted on what most shortens column j.
     """
     left, products = np.ones(z.shape[1]), z[:, j] @ z  # squared lengths and products of residuals
-    factor, chosen = np.empty((0, z.shape[1])), []
+    factor = np.empty((0, z.shape[1]))
+    chosen: list[int] = []
     while len(chosen) < n / _AMPLE and left[j] > 1e-10:
         gains = products**2 / np.where(left > 1e-10, left, np.inf)
         gains[j] = 0

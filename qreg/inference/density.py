@@ -25,8 +25,9 @@ def hall_sheather(n: float, q: float) -> float:
 
 
 def inside(h: float, q: float) -> float:
-    """Cut a bandwidth so that q ± h are probabilities."""
-    return min(h, 0.95 * min(q, 1 - q))
+    """Cut a bandwidth, if need be, so that q ± h are probabilities."""
+    room = min(q, 1 - q)
+    return h if h < 0.99 * room else 0.95 * room
 
 
 def window(resid: Floats, weights: Floats, n: float, q: float) -> float:

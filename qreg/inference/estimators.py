@@ -168,11 +168,11 @@ class Cluster(Sandwich):
     name = "cluster"
 
     def variance(self, fits: Fits) -> Floats:
-        variance = sum(self._one_way(fits, each) for each in self.groups)
+        variance = self._one_way(fits, self.groups[0])
         if len(self.groups) == 2:
             first, second = self.groups
             cells = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-            variance -= self._one_way(fits, cells)
+            variance += self._one_way(fits, second) - self._one_way(fits, cells)
         return variance * (1 - 1 / fits[0].problem.nobs)
 
     def caveats(self, fit: Linearization) -> list[str]:

@@ -1,9 +1,10 @@
 """A fit as an M-estimator: its rows' scores, and the Hessian that turns them into errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cached_property, singledispatch
 
 import numpy as np
+from scipy import linalg
 
 from qreg._typing import Bools, Floats, Ints
 from qreg.inference.density import difference_quotient, row_densities, window
@@ -70,7 +71,7 @@ class Linearization:
         every = self.x.everything
         return self.x.gram(curvature, np.arange(self.x.n_rows), every, every)
 
-    def bands(self, width: int = 0) -> Iterator[Ints]:
+    def bands(self, width: int = 0) -> Iterable[Ints]:
         """Split the rows, so that their scores or ``width`` numbers each take little memory."""
         return self.x.bands(np.arange(self.x.n_rows), max(width, self.x.n_params))
 
@@ -123,7 +124,7 @@ class QuantileLinearization(Linearization):
         x, on_fit = self.x, self.on_fit[None]
         gradient = ((self.resid < 0) - self.q) * ~on_fit
         excess = x.adjoint(gradient * self.weights, x.everything)
-        spread = np.linalg.lstsq(self.gram(on_fit[None] * self.weights), -excess, rcond=None)[0]
+        spread = linalg.lstsq(self.gram(on_fit[None] * self.weights), -excess, cond=1e-12)[0]
         return gradient + on_fit * x.apply(spread, x.everything).clip(-self.q, 1 - self.q)
 
     @cached_property

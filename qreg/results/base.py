@@ -87,7 +87,7 @@ class Results:
         """The response less the fitted values."""
         return (self._problem.y - self.fittedvalues.T).T
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+    def predict(self, exog: Any = None) -> Any:
         """Return predictions.
 
         Parameters
@@ -95,10 +95,8 @@ class Results:
         exog : frame, dict, Series or array_like, optional
             New data: the formula's variables, or the columns of the design. The default is the
             rows that were fitted. A row with a missing value gets NaN.
-        transform : bool, default True
-            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog if transform or exog is None else np.asarray(exog))
+        x, index = self.model._rows(exog)
         return _by_row(self.model._response(self._eta(x)), index)
 
     @property
@@ -164,7 +162,7 @@ class Results:
                 f"{len(self._active)} and {self.nobs:.0f}."
             )
         fit = self._unpenalized.linearized()
-        if not (np.isfinite(fit.curvature).all() and fit.gradient.any()):
+        if not (np.isfinite(fit.curvature).all() and self.prsquared < 1):
             raise ValueError("The fit is perfect, so there are no residuals to test.")
         if fit.density_caveats():
             warn("The response is heavily tied, so these p-values may be wrong.", InferenceWarning)

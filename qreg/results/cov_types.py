@@ -87,7 +87,7 @@ def _kinds(groups: Any) -> list[Any]:
     """One column or name for each kind of cluster."""
     if isinstance(groups, pd.DataFrame):
         kinds = [column for _, column in groups.items()]
-    elif isinstance(groups, list | tuple) and len(groups) <= 2:
+    elif isinstance(groups, list | tuple) and len(groups) <= 3:  # too short to be a column
         kinds = list(groups)
     else:
         kinds = list(np.asarray(groups).T) if np.ndim(groups) == 2 else [groups]

@@ -12,7 +12,7 @@ from qreg._typing import Floats
 from qreg.inference.stata import OneDensity
 from qreg.options import spell_checked
 from qreg.results import tables
-from qreg.results.fitted import FittedResults
+from qreg.results.fitted import FittedResults, Prediction
 
 
 class LevelResults(FittedResults):
@@ -23,6 +23,23 @@ class LevelResults(FittedResults):
         """The quantile or expectile."""
         loss: Any = self._problem.loss
         return loss.q
+
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+        """Return predictions.
+
+        Parameters
+        ----------
+        exog : frame, dict, Series or array_like, optional
+            New data: the formula's variables, or the columns of the design. The default is the
+            rows that were fitted. A row with a missing value gets NaN.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
+        """
+        return super().predict(exog if transform or exog is None else np.asarray(exog))
+
+    def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
+        """Return `predict` for the same data, with standard errors and confidence limits."""
+        return super().get_prediction(exog if transform or exog is None else np.asarray(exog))
 
     @spell_checked
     def summary(

@@ -38,7 +38,7 @@ def fit_process(
     settings: Settings,
     n_jobs: int | None,
 ) -> list[Fit]:
-    """Return the fits at rising levels, walking out both ways from ``first``, the ``middle`` one."""
+    """Return the fits at rising levels, walking both ways from ``first``, the ``middle`` one."""
     working, scores = Working(problem), ndtri(levels)
 
     def walk(steps: range) -> list[Fit]:
