@@ -7,6 +7,7 @@ class Predictors:
     column: Ints
     predictor: Ints
     everything: Ints
+    lengths: Floats
     n_rows: int
     n_params: int
     def __init__(self, matrices: Sequence[Floats], column: Ints, predictor: Ints) -> None: ...

@@ -23,6 +23,7 @@ cdef class Predictors:
     cdef readonly object matrices, column, predictor, everything
     cdef readonly Py_ssize_t n_rows, n_params
     cdef Py_ssize_t n_predictors
+    cdef object _lengths
     cdef const Py_ssize_t[::1] _predictor
     cdef const double **data  # each parameter's column
 
@@ -48,6 +49,13 @@ cdef class Predictors:
 
     def __reduce__(self):
         return Predictors, (self.matrices, self.column, self.predictor)
+
+    @property
+    def lengths(self):
+        """Each row's length in the first matrix, which bounds how far a small step moves it."""
+        if self._lengths is None:
+            self._lengths = np.sqrt(np.einsum("ij,ij->i", self.matrices[0], self.matrices[0]) + 1e-6)
+        return self._lengths
 
     def apply(self, const double[::1] theta, const Py_ssize_t[::1] params):
         """The predictors, (predictors, rows), where `params` have the values `theta`."""

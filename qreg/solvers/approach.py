@@ -1,12 +1,14 @@
 """A start close to the unpenalized quantile fit of tall data, in a few passes over it."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg.lapack import dpotrf, dpotrs
 
+from qreg._cython.rows import check_sides
 from qreg._typing import Floats
 from qreg.solvers.program import Program
 
 _MAX_STEPS = 30
+_NONE = np.empty(0, dtype=np.intp)
 
 
 def approach(program: Program, y: Floats, theta: Floats) -> Floats:
@@ -24,16 +26,16 @@ def approach(program: Program, y: Floats, theta: Floats) -> Floats:
     dual, pull = np.zeros(n), np.zeros(p)
     factor, previous = None, np.inf
     for _ in range(_MAX_STEPS):
-        old, dual = dual, np.where(resid > 0, high, low)
-        pull += program.pull(dual - old)
+        dual, change, _ = check_sides(resid, low, high, width, 0, dual, None, _NONE)
+        pull -= program.pull(change)
         if factor is None:
             distance = np.abs(resid)
             band = np.partition(distance[::stride], count // stride)[count // stride]
             hessian = program.gram(width, np.flatnonzero(distance <= band))
             # The floor stands in for the rows of rare levels that the band has missed.
             hessian.flat[:: p + 1] += 1e-3 * count / n
-            factor = linalg.cho_factor(hessian, check_finite=False)
-        direction = linalg.cho_solve(factor, pull, check_finite=False)
+            factor = dpotrf(hessian)[0]
+        direction = dpotrs(factor, pull)[0]
         decrement = direction @ pull * count  # about p at a distance of one standard error
         if decrement < 0.01 * p or not band > 0:
             break

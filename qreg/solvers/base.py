@@ -62,6 +62,8 @@ class Solver(ABC):
         Of the last, only the strongest are taken at a time.
         """
         pressure = penalty.pressure(self.gradient)
+        if held is None and pressure.min(initial=np.inf) == np.inf:
+            return np.arange(len(pressure))
         pressure[penalty.norms(self.theta) > 0] = np.inf
         intake = max(_LEAST_INTAKE, np.count_nonzero(pressure == np.inf))
         if held is not None:

@@ -1,7 +1,5 @@
 """A hinge loss as the rows of a linear program, without stacking the design."""
 
-from functools import cached_property
-
 import numpy as np
 
 from qreg._cython.predictors import Predictors
@@ -19,9 +17,9 @@ class Program:
         self.x = x if params is None else Predictors(x.matrices, x.column[params], x.predictor[params])
         self.hinges = mixing, response, low, high = working.loss.hinges
         self.is_plain = mixing.shape == (1, 1)
-        self.y = working.y if self.is_plain else np.outer(response, working.y).ravel()
+        self.y = working.y if self.is_plain else (response[:, None] * working.y).ravel()
         self.low, self.high = (
-            np.multiply.outer(each, working.weights).ravel() for each in (low, high)
+            (each[:, None] * working.weights).ravel() for each in (low, high)
         )
         self.n_rows, self.n_params = len(self.y), self.x.n_params
 
@@ -63,12 +61,6 @@ class Program:
         mixing, n = self.hinges.mixing, self.x.n_rows
         curvature = (mixing.T[:, None] * mixing.T) @ weights.reshape(-1, n)
         return self.x.gram(curvature, np.arange(n), every, every)
-
-    @cached_property
-    def lengths(self) -> Floats:
-        """Roughly each row's length, which bounds how far a small step can move it."""
-        z = self.x.matrices[0]
-        return np.tile(np.sqrt(np.einsum("ij,ij->i", z, z) + 1e-6), len(self.hinges.low))
 
 
 class LassoProgram:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from qreg._cython.blocks import BlockPenalty
+from qreg._cython.rows import check_sides, hinge_sums, within
 from qreg._cython.simplex import Outcome, Simplex
 from qreg._typing import Bools, Floats, Ints
 from qreg.solvers.base import Solution, Solver
@@ -46,7 +47,7 @@ class SimplexSolver(Solver):
         self.low, self.high = self.program.low, self.program.high
         self.noise = float(np.sqrt(-self.program.hinges.low * self.program.hinges.high).sum())
         self.sizes = working.scale + np.abs(self.program.y)
-        self.dual = np.zeros(self.program.n_rows)
+        self.dual = self.proposed = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
         self._jitter(_JITTER)
         self.start_at(self.program.constant_fit())
@@ -99,7 +100,7 @@ class SimplexSolver(Solver):
         """Reach the optimum for the jittered response, and return the number of iterations."""
         n, n_iter = self.program.n_rows, 0
         blocks = self.candidates(penalty, min(0.1 + 2 * margin, 0.5))
-        if len(self.basis.params):
+        if len(self.basis.params) and len(blocks) < penalty.n_blocks:
             basic = np.searchsorted(penalty.starts, self.basis.params, side="right") - 1
             blocks = np.union1d(blocks, basic)
         near, count = np.zeros(n, dtype=bool), self._rows_needed()
@@ -108,7 +109,8 @@ class SimplexSolver(Solver):
             outcome, steps = self._run(penalty, blocks, rows, limit - n_iter)
             n_iter += max(steps, 1)
             strays = self._recompute(refit=outcome == Outcome.UNBOUNDED)
-            entering = self.candidates(penalty, -_SLOPE_TOL, blocks)
+            whole = len(blocks) == penalty.n_blocks
+            entering = _NONE if whole else self.candidates(penalty, -_SLOPE_TOL, blocks)
             done = outcome == Outcome.OPTIMAL and not (len(strays) or len(entering))
             if done or n_iter >= limit or (outcome == Outcome.UNBOUNDED and len(rows) == n):
                 break
@@ -128,13 +130,12 @@ class SimplexSolver(Solver):
         """Add to ``near`` about ``count`` rows that a small move would reach, and list them all."""
         n = self.program.n_rows
         if 2 * count > n:
-            near[:] = True
-        else:
-            distance = np.abs(self.resid) / self.program.lengths
-            stride = max(count // 200, 1) | 1
-            near |= distance <= np.partition(distance[::stride], count // stride)[count // stride]
-            near[self.basis.rows] = True
-        return np.flatnonzero(near)
+            return np.arange(n)
+        lengths, sample = self.x.lengths, np.arange(0, n, max(count // 200, 1) | 1)
+        rank = count * len(sample) // n
+        reach = np.partition(np.abs(self.resid[sample]) / lengths[sample % len(lengths)], rank)[rank]
+        near[self.basis.rows] = True
+        return within(self.resid, lengths, reach, near.view(np.uint8))
 
     def _run(
         self, penalty: BlockPenalty, blocks: Ints, rows: Ints, limit: int
@@ -174,22 +175,18 @@ class SimplexSolver(Solver):
 
     def _recompute(self, refit: bool = False) -> Ints:
         """Derive residuals and gradient from theta. Return the rows found on the wrong side."""
-        dual = self.proposed if self.rested else np.zeros(self.program.n_rows)
         rows = self.basis.rows
         self.resid = self.y - self.program.fitted(self.theta)
         rounding = 1e-14 * np.linalg.norm(self.theta)
         if refit or np.any(np.abs(self.resid[rows]) > 100 * rounding + 1e-12 * self.sizes[rows]):
             self._refactor()
             self.resid = self.y - self.program.fitted(self.theta)
-        if self.rested:
-            strays = np.flatnonzero((self.resid > 0) != (dual > 0))
-            strays = strays[np.abs(self.resid[strays]) > rounding + 1e-14 * self.sizes[strays]]
-            strays = np.setdiff1d(strays, rows, assume_unique=True) if len(strays) else strays
-            dual[strays] = np.where(self.resid[strays] > 0, self.high[strays], self.low[strays])
-        else:
-            strays, dual = _NONE, np.where(self.resid > 0, self.high, self.low)
-        self.gradient += self.program.pull(self.dual - dual)
-        self.dual = self.proposed = dual
+        proposed = self.proposed if self.rested else None
+        self.dual, change, strays = check_sides(
+            self.resid, self.low, self.high, self.sizes, rounding, self.dual, proposed, rows
+        )
+        self.gradient += self.program.pull(change)
+        self.proposed = self.dual
         self.rested = True
         return strays
 
@@ -212,10 +209,12 @@ class SimplexSolver(Solver):
         rows, params, inverse = self.basis
         theta[params] += inverse @ self._misfit(theta, y)
         reach = 1e3 * self.jitter * self.sizes[rows].min(initial=np.inf) if len(rows) else 0
+        self._adopt(theta)
+        if not ((theta != 0) & (np.abs(theta) < reach)).any():
+            return
         norms, sizes = penalty.norms(theta), np.diff(penalty.starts)
         faint = np.repeat((norms < reach) & (penalty.level > 0), sizes)
         faint |= np.repeat(penalty.l1 > 0, sizes) & (np.abs(theta) < reach)
-        self._adopt(theta)
         if theta[faint].any():
             before = self.loss + penalty.value(theta)
             cleaned = np.where(faint, 0.0, theta)
@@ -229,10 +228,8 @@ class SimplexSolver(Solver):
 
     def _adopt(self, theta: Floats) -> None:
         """Make theta the solution, with its loss and the rows' share of the duality gap."""
-        resid = self.program.y - self.program.fitted(theta)
-        losses = np.maximum(self.low * resid, self.high * resid)
-        self.solution, self.loss = theta, float(losses.sum())
-        self.slack = float((losses - self.dual * resid).sum())
+        rows = self.program.y, self.program.fitted(theta), self.low, self.high, self.dual
+        self.solution, (self.loss, self.slack) = theta, hinge_sums(*rows)
 
     def _misfit(self, theta: Floats, y: Floats) -> Floats:
         """The residuals of the interpolated rows."""

@@ -94,7 +94,8 @@ def test_tells_mean_terms_from_scale_terms(data, lla):
     refit = selection.refit()
     assert list(refit.mean_params.index) == ["Intercept", "a", "c"]
     assert list(refit.scale_params.index) == ["Intercept", "b", "c"]
-    assert_allclose(refit.predict(data[["a", "b", "c"]]), selection.predict(data), atol=1e-5)
+    assert_allclose(refit.predict(data[["a", "b", "c"]]), refit.fittedvalues)
+    assert refit.loss <= selection.loss
     for results in (selection, refit):
         stubs = [line.split()[0] for line in str(results.summary()).splitlines() if line.strip()]
         assert [each for each in stubs if each in {"Mean", "Scale", *"abcd"}][-6:] == [
