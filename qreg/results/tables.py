@@ -1,7 +1,11 @@
 """Laying out summaries in the manner of statsmodels."""
 
+import copy
+import csv
+import html
+import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -25,6 +29,40 @@ _TEXT = {
     "stub_align": "l",
     "fmt": "txt",
 }
+_LATEX = str.maketrans(
+    {each: f"\\{each}" for each in "#$%&_{}"}
+    | {each: f"${each}$" for each in "<>|"}
+    | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
+)
+
+
+class EscapedSummary(Summary):
+    """A summary whose exports survive any character in a name, as in ``bs(age, 3)`` or ``R&D``."""
+
+    def as_html(self) -> str:
+        return self._escaped(lambda text: html.escape(text, quote=False)).as_html()
+
+    def as_latex(self) -> str:
+        return self._escaped(lambda text: text.translate(_LATEX)).as_latex()
+
+    def as_csv(self) -> str:
+        rows = [[self.tables[0].title]]
+        rows += [[str(cell.data).strip() for cell in row] for each in self.tables for row in each]
+        rows += [[line] for line in (self.extra_txt or "").splitlines()]
+        out = io.StringIO()
+        csv.writer(out, lineterminator="\n").writerows(rows)
+        return out.getvalue()
+
+    def _escaped(self, escape: Callable[[str], str]) -> Summary:
+        out = Summary()
+        out.tables = copy.deepcopy(self.tables)
+        out.extra_txt = self.extra_txt and escape(self.extra_txt)
+        for table in out.tables:
+            table.title = table.title and escape(table.title)
+            table.output_formats["latex"]["replacements"] = {}
+            for cell in (cell for row in table for cell in row):
+                cell.data = escape(str(cell.data))
+        return out
 
 
 def number(value: float, decimals: int = 4) -> str:
@@ -82,7 +120,7 @@ def summary(
         for turn in range(total - (sum(each) + len(each) - 1)):
             each[stretched[turn % len(stretched)]] += 1
 
-    out = Summary()
+    out = EscapedSummary()
     style = _TEXT | {"colwidths": widths[0], "data_aligns": "lrlr"}
     out.tables.append(SimpleTable(facts, title=title, txt_fmt=style))
     for (headers, *rows), each in zip(grids[1:], widths[1:], strict=True):
