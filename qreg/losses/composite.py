@@ -5,6 +5,7 @@ fit at quantile k.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class CompositeLoss(HingeLoss):
 
     levels: tuple[float, ...]
 
-    @property
+    @cached_property
     def hinges(self) -> Hinges:
         q, count = np.array(self.levels), len(self.levels)
         mixing = np.eye(count)

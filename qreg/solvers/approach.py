@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from qreg._cython.rows import check_sides
+from qreg._cython.rows import check_sides, rough_step
 from qreg._typing import Floats
 from qreg.solvers.program import Program
 
@@ -37,27 +37,13 @@ def approach(program: Program, y: Floats, theta: Floats) -> Floats:
             factor = dpotrf(hessian)[0]
         direction = dpotrs(factor, pull)[0]
         decrement = direction @ pull * count  # about p at a distance of one standard error
-        if decrement < 0.01 * p or not band > 0:
+        if not (decrement > 0.01 * p and band > 0):
             break
         if decrement > 10 * p or decrement > previous / 2:
             factor = None
         previous, direction = decrement, 2 * band * direction
-        change = program.fitted(direction)
-        step = _step(resid, change, width, direction @ pull)
+        step = rough_step(resid, program.fitted(direction), width, direction @ pull)
+        theta = theta + step * direction
         if step < 0.05 and decrement < p:
             break
-        theta = theta + step * direction
-        resid -= step * change
     return theta
-
-
-def _step(resid: Floats, change: Floats, width: Floats, descent: float) -> float:
-    """Minimise along a direction, exactly if that is within twice the Newton step."""
-    crossing = np.flatnonzero((resid > 0) != (resid > 2 * change))
-    stride = len(crossing) // 5000 + 1
-    crossing = crossing[::stride]
-    steps = resid[crossing] / change[crossing]
-    order = np.argsort(steps)
-    rise = stride * np.cumsum((width[crossing] * np.abs(change[crossing]))[order])
-    stop = rise.searchsorted(descent)
-    return float(steps[order[stop]]) if stop < len(steps) else 2.0

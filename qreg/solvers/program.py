@@ -56,8 +56,11 @@ class Program:
             rows = np.arange(self.n_rows) if rows is None else rows
             return self.x.gram(weights[None, None], rows, every, every)
         if rows is not None:
-            parts = ((self.submatrix(b, every), b) for b in self.x.bands(rows, self.n_params))
-            return sum(((x.T * weights[b]) @ x for x, b in parts), np.zeros((self.n_params,) * 2))
+            out = np.zeros((self.n_params, self.n_params))
+            for band in self.x.bands(rows, self.n_params):
+                x = self.submatrix(band, every)
+                out += (x.T * weights[band]) @ x
+            return out
         mixing, n = self.hinges.mixing, self.x.n_rows
         curvature = (mixing.T[:, None] * mixing.T) @ weights.reshape(-1, n)
         return self.x.gram(curvature, np.arange(n), every, every)
