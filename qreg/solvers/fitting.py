@@ -87,7 +87,7 @@ def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None)
         solver.start_at(working.to_theta(start))
     elif isinstance(solver, SimplexSolver) and method == "auto" and p:
         if solver.program.n_rows > max(_TALL, 100 * p):
-            solver.start_at(approach(solver.program, solver.y, solver.theta))
+            approach(solver)
         elif p > _BROAD:
             method = "interior_point"
     theta, loss, optimality, n_iter = solve_by(method, solver, BlockPenalty.none(p))

@@ -28,7 +28,7 @@ class Program:
         mixing, response, low, high = self.hinges
         fits = response * self.working.rough_quantiles(high / (high - low))
         if not self.is_plain:
-            fits = np.linalg.lstsq(mixing[response != 0], fits[response != 0], rcond=None)[0]
+            fits = np.linalg.solve(mixing[response != 0], fits[response != 0])
         return self.working.constant_fit(fits)
 
     def fitted(self, theta: Floats) -> Floats:

@@ -56,6 +56,11 @@ class SimplexSolver(Solver):
         self.theta, self.basis = theta.copy(), Basis()
         self.rested = False  # whether dual and gradient describe theta
 
+    def move_to(self, theta: Floats, resid: Floats) -> None:
+        """Start at a point whose residuals from the jittered ``y`` are known."""
+        self.theta, self.basis, self.resid = theta, Basis(), resid
+        self._take_sides(None, 0.0)
+
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
         limit = self.settings.max_iter or 1000 + 50 * sum(self.x.matrices[0].shape)
         if not self.rested:
@@ -181,13 +186,15 @@ class SimplexSolver(Solver):
         if refit or np.any(np.abs(self.resid[rows]) > 100 * rounding + 1e-12 * self.sizes[rows]):
             self._refactor()
             self.resid = self.y - self.program.fitted(self.theta)
-        proposed = self.proposed if self.rested else None
+        return self._take_sides(self.proposed if self.rested else None, rounding)
+
+    def _take_sides(self, proposed: Floats | None, rounding: float) -> Ints:
+        bounds = self.low, self.high, self.sizes, rounding
         self.dual, change, strays = check_sides(
-            self.resid, self.low, self.high, self.sizes, rounding, self.dual, proposed, rows
+            self.resid, *bounds, self.dual, proposed, self.basis.rows
         )
         self.gradient += self.program.pull(change)
-        self.proposed = self.dual
-        self.rested = True
+        self.proposed, self.rested = self.dual, True
         return strays
 
     def _refactor(self) -> None:
