@@ -11,6 +11,7 @@ if _find_spec("qreg._cython.simplex") is None:
         "`pip install -e .` to build them for this Python, or `make build` to set up .venv."
     )
 
+from qreg.clustering import cluster_curves
 from qreg.exceptions import (
     CollinearityWarning,
     ConvergenceWarning,
@@ -22,6 +23,8 @@ from qreg.exceptions import (
 from qreg.models.composite import CompositeQuantReg
 from qreg.models.coupled import CoupledExpectileReg
 from qreg.models.expectile import ExpectileReg
+from qreg.models.glm import GLM
+from qreg.models.multinomial import MNLogit
 from qreg.models.qrcm import QRCM
 from qreg.models.quantile import QuantReg
 from qreg.penalties import (
@@ -39,6 +42,7 @@ from qreg.penalties import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "GLM",
     "MCP",
     "QRCM",
     "SCAD",
@@ -55,8 +59,10 @@ __all__ = [
     "GroupSCAD",
     "InferenceWarning",
     "Lasso",
+    "MNLogit",
     "QregWarning",
     "QuantReg",
     "SparseGroupLasso",
     "TuningWarning",
+    "cluster_curves",
 ]
