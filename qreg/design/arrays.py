@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from qreg._typing import Floats
-from qreg.design.columns import Column, is_missing, is_polars, n_rows, refuse_infinite
+from qreg.design.columns import (
+    Column,
+    extreme_columns,
+    is_missing,
+    is_polars,
+    n_rows,
+    refuse_extreme,
+)
 from qreg.design.design import Design, Source
 from qreg.design.expression import C
 from qreg.design.factor import class_codes
-from qreg.design.matrix import (
-    MatrixCoding,
-    as_floats,
-    find_constant,
-    refuse_infinite_columns,
-    surely_finite,
-    table_matrix,
-)
+from qreg.design.matrix import MatrixCoding, as_floats, find_constant, table_matrix
+from qreg.design.misread import warn_of_unnamed
 from qreg.design.rows import check_policy, complete_rows, read_weights, single
 from qreg.design.schema import Schema
 from qreg.design.table import Table, index_of, is_table
@@ -59,12 +60,12 @@ def from_arrays(
 
     rows, n_dropped = None, 0
     found: dict[str, Floats] = {}
-    finite = surely_finite(y) and surely_finite(x)
-    if not finite or weights is not None or freq_weights is not None:
+    ordinary = not (extreme_columns(y) or extreme_columns(x))
+    if not ordinary or weights is not None or freq_weights is not None:
         given = {"weights": weights, "freq_weights": freq_weights}
         rows, found = read_weights(table, given, np.arange(table.n))
         absent = [(name, np.isnan(each)) for name, each in found.items()]
-        if not finite:
+        if not ordinary:
             gaps = np.isnan(x)[rows]
             names = _names(x[rows[~gaps.any(axis=1)]], labels)
             absent += [(endog_name, np.isnan(y[rows])), *zip(names, gaps.T, strict=True)]
@@ -73,9 +74,10 @@ def from_arrays(
         found = {name: each[keep] for name, each in found.items()}
         if len(rows) < table.n:
             y, x = y[rows], x[rows]
-        if not finite:
-            refuse_infinite(y, endog_name)
-            refuse_infinite_columns(x, _names(x, labels))
+        if not ordinary:
+            refuse_extreme(y, [endog_name])
+            refuse_extreme(x, _names(x, labels))
+    warn_of_unnamed(labels or ())
 
     y, levels = class_codes(C(outcomes), rows, endog_name) if classes else (y, None)
     constant = find_constant(x)

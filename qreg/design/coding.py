@@ -14,7 +14,7 @@ import patsy.builtins
 from qreg._typing import Floats
 from qreg.design.columns import is_missing
 from qreg.design.factor import Factor
-from qreg.design.memory import check_fits
+from qreg.design.memory import blame, check_fits
 from qreg.design.parse import Term
 from qreg.design.table import Table, take
 from qreg.exceptions import listing
@@ -145,10 +145,7 @@ def _check_size(terms: Sequence[Term], factors: Mapping[str, Factor], n: int) ->
     widths = {term: math.prod(factors[code].width for code in term) for term in terms}
     widest = max(widths, key=widths.__getitem__, default=())
     contrasts = sum(factor.width**2 for factor in factors.values() if factor.levels is not None)
-    advice = (
-        f"The term {':'.join(widest)!r} alone has about {widths.get(widest, 0):,} columns; "
-        "if it is an identifier, leave it out."
-    )
+    advice = blame(":".join(widest), widths.get(widest, 0))
     # A term is built whole before it is copied into place.
     check_fits(n, sum(widths.values()), advice, overhead=contrasts + n * widths.get(widest, 0))
 

@@ -1,6 +1,7 @@
 """One column of the user's data: what it holds, and how it becomes numbers."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -14,10 +15,17 @@ from qreg._typing import Bools, Floats
 
 Column = Any  # a NumPy or pandas array with one entry per row, and no labels
 
+_LARGEST = 1e100  # and its inverse the smallest: sums of squares must neither overflow nor vanish
+_SAMPLED_TEXTS = 5000
 _REALS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"datetime64", "datetime", "date", "time", "period", "timedelta64", "timedelta"}
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", re.I)
 _WRITTEN_NUMBER = re.compile(r"[-+−(<>$€£¥\s]*[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[)%$€£¥\s]*", re.I)
+_WRITTEN_DATE = re.compile(
+    r"\s*(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d){1,2}"
+    r"|\d\d?[- ][a-z]{3,9}[- ](\d\d){1,2}|[a-z]{3,9}\.? \d\d?, \d{4})([ T]\d\d?:\d\d.*)?\s*",
+    re.I,
+)
 _BLANKS = {"", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 
 
@@ -124,13 +132,25 @@ def refuse_lookalikes(values: Column, name: object) -> None:
         raise ValueError(
             f"{name!r} holds lists or the like. Give each row a single value."
         ) from None
-    filled = [text for text in texts if text.strip().lower() not in _BLANKS]
-    if 2 * sum(bool(_WRITTEN_NUMBER.fullmatch(text)) for text in filled) > len(filled):
+    sample = texts[:: len(texts) // _SAMPLED_TEXTS + 1]
+    filled = [text for text in sample if text.strip().lower() not in _BLANKS]
+    if _mostly(_WRITTEN_DATE, filled):
+        raise ValueError(
+            f"{name!r} holds dates as text, such as {filled[0]!r}. Read them with pd.to_datetime "
+            "and convert them to a number, such as (dates - dates.min()).dt.days, or wrap it in "
+            "C() in a formula if they are categories."
+        )
+    if _mostly(_WRITTEN_NUMBER, filled):
         offender = next((text for text in texts if not _PLAIN_NUMBER.fullmatch(text)), texts[0])
         raise ValueError(
             f"{name!r} looks numeric, but holds text such as {offender!r}. Clean it and convert it "
-            "with pd.to_numeric, or wrap it in C() in a formula if its values are categories."
+            "with pd.to_numeric, or read its file with read_csv's decimal, thousands, na_values or "
+            "skiprows. If its values are categories, wrap it in C() in a formula."
         )
+
+
+def _mostly(pattern: re.Pattern, texts: list[str]) -> bool:
+    return 2 * sum(bool(pattern.fullmatch(text)) for text in texts) > len(texts)
 
 
 def refuse_infinite(values: Floats, name: object) -> None:
@@ -141,6 +161,28 @@ def refuse_infinite(values: Floats, name: object) -> None:
         raise ValueError(
             f"{name!r} is infinite in {n_rows(count)}. Look for log(0) or a division by zero; "
             "to have such rows count as missing, replace the values with NaN."
+        )
+
+
+def extreme_columns(values: Floats) -> list[int]:
+    """Return the columns that are not finite, or too large or small to square, in about a pass."""
+    matrix = values.reshape(len(values), -1)
+    squares = np.einsum("ij,ij->j", matrix, matrix)
+    ordinary = (squares > len(matrix) / _LARGEST**2) & (squares < _LARGEST**2)
+    sizes = {j: np.abs(matrix[:, j]).max() for j in (~ordinary).nonzero()[0].tolist()}
+    return [j for j, size in sizes.items() if size and not 1 / _LARGEST <= size <= _LARGEST]
+
+
+def refuse_extreme(values: Floats, names: Sequence[object]) -> None:
+    """Refuse the first of `extreme_columns`, in values that have no NaN."""
+    for j in extreme_columns(values):
+        column = values.reshape(len(values), -1)[:, j]
+        refuse_infinite(column, names[j])
+        size = np.abs(column).max()
+        advice = "large to square. Rescale it, or replace any code for a missing value with NaN"
+        raise ValueError(
+            f"{names[j]!r} has values of up to {size:.3g} in size, which are too "
+            f"{'small to square. Rescale it' if size < 1 else advice}."
         )
 
 

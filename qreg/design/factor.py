@@ -1,5 +1,6 @@
 """One factor of a formula: learning it from the data, and applying it to new data."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -15,11 +16,13 @@ from qreg.design.columns import (
     n_rows,
     numbers,
     plain,
+    refuse_extreme,
     refuse_infinite,
     refuse_lookalikes,
     unlabelled,
 )
 from qreg.design.expression import C, Expression
+from qreg.design.memory import blame, check_fits
 from qreg.design.rows import single, vector
 from qreg.design.table import index_of, take
 from qreg.design.transforms import Learnt, Spline, learner
@@ -27,6 +30,7 @@ from qreg.exceptions import DataWarning, listing, suggestion, warn
 
 Columns = Mapping[Hashable, Column]
 _TRIAL_ROWS = 5
+_MANY_LEVELS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ class Evaluated:
         if self.marked:
             raise ValueError(f"The response {code!r} must be numeric. Leave out the C().")
         endog = vector(take(self.values.data, rows), code)
-        refuse_infinite(endog, code)
+        refuse_extreme(endog, [code])
         return endog.copy()
 
     def settle(self, columns: Columns, rows: Ints | None) -> tuple[Factor, Any]:
@@ -109,7 +113,16 @@ class Evaluated:
         else:
             if not self.marked:
                 refuse_lookalikes(values, code)
+            count = len(pd.unique(values))  # before any work on each level: there may be millions
+            check_fits(len(values), count, blame(code, count))
             levels = _levels(values, self.values)
+            if not self.marked and len(levels) > max(len(values) / 2, _MANY_LEVELS):
+                warn(
+                    f"{code!r} has {len(levels):,} different values in {n_rows(len(values))}, such "
+                    f"as {levels[0]!r}, and gets a column for each. Leave it out if it is an "
+                    "identifier, convert it if it is a number, or else wrap it in C().",
+                    DataWarning,
+                )
             _warn_of_twins(levels, code)
             coded = _encode(values, levels, code)
         width = coded.shape[1] if levels is None else len(levels)
@@ -256,10 +269,11 @@ def _warn_of_twins(levels: tuple[Hashable, ...], code: str) -> None:
     spellings = defaultdict(list)
     for level in levels:
         if isinstance(level, str):
-            spellings[level.strip().casefold()].append(level)
+            words = unicodedata.normalize("NFKC", level).casefold().split()
+            spellings[tuple(words)].append(level)
     if twins := [level for group in spellings.values() if len(group) > 1 for level in group]:
         warn(
-            f"{code!r} has levels that differ only in case or surrounding spaces: "
-            f"{listing(twins)}. To merge them, use .str.strip().str.lower().",
+            f"{code!r} has levels that differ only in case, spaces or how accents are stored: "
+            f"{listing(twins)}. To merge them, use .str.normalize('NFKC').str.strip().str.lower().",
             DataWarning,
         )

@@ -8,11 +8,12 @@ import numpy as np
 
 from qreg._typing import Bools, Floats, Ints
 from qreg.design.coding import FormulaCoding, assemble
-from qreg.design.columns import Column, is_missing, n_rows, refuse_infinite
+from qreg.design.columns import Column, extreme_columns, is_missing, n_rows, refuse_extreme
 from qreg.design.design import Design, Source
 from qreg.design.expression import Expression
 from qreg.design.factor import Columns, Evaluated, Factor, class_codes
-from qreg.design.matrix import find_constant, refuse_infinite_columns, surely_finite
+from qreg.design.matrix import find_constant
+from qreg.design.misread import warn_of_shift, warn_of_unnamed
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows
 from qreg.design.schema import Schema
@@ -38,6 +39,7 @@ def from_formula(
     check_policy(missing)
     code, right = sides(formula)
     table = Table.of(data)
+    warn_of_shift(data)
     given = {"weights": weights, "freq_weights": freq_weights}
     response = Expression.of(code, table, namespace)
     taken = {*response.variables, *(each for each in given.values() if isinstance(each, str))}
@@ -50,7 +52,9 @@ def from_formula(
     outside = {v: table.aligned(namespace[str(v)], v) for v in variables if v not in table.names}
     rows, found = read_weights(table, given, subset_rows(table, subset))
     parsed = formula, response, terms, factors
-    return _Recipe(*parsed, table, outside, rows, found, missing, classes).build()
+    design = _Recipe(*parsed, table, outside, rows, found, missing, classes).build()
+    warn_of_unnamed(variables)
+    return design
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +105,10 @@ class _Recipe:
         contrasts = {code: each.values.contrast for code, each in evaluated.items()}
         coding = FormulaCoding.of(self.terms, factors, contrasts, len(kept))
         exog = assemble(coding.blocks, values, len(kept))
-        if not surely_finite(exog):
+        if extreme_columns(exog):
             for code in bare:
-                refuse_infinite(values[code], code)
-            refuse_infinite_columns(exog, coding.names)
+                refuse_extreme(values[code], [code])
+            refuse_extreme(exog, coding.names)
 
         weights = {name: each[kept] for name, each in self.weights.items()}
         return Design(

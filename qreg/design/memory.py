@@ -9,8 +9,18 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _ASSUMED_BYTES = 256e9  # where the system does not tell
 
 
-@cache
 def memory_limit() -> float:
+    """Return the bytes that the machine, its container and any cap on this process allow."""
+    limits = [_installed()]
+    with suppress(ImportError):
+        import resource
+
+        limits += [resource.getrlimit(cap)[0] for cap in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
+
+
+@cache
+def _installed() -> float:
     """Return the bytes of memory in the machine, or in its container if that has fewer."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
@@ -19,6 +29,14 @@ def memory_limit() -> float:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))
     return min((limit for limit in limits if limit > 0), default=_ASSUMED_BYTES)
+
+
+def blame(term: str, width: int) -> str:
+    """Return the advice for a design whose widest term is too wide."""
+    return (
+        f"The term {term!r} alone has about {width:,} columns; "
+        "if it is an identifier, leave it out."
+    )
 
 
 def check_fits(n: int, p: int, advice: str, *, overhead: int = 0) -> None:

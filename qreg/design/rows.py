@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from qreg._typing import Bools, Floats, Ints
-from qreg.design.columns import Column, n_rows, numbers, refuse_infinite, unlabelled
+from qreg.design.columns import Column, n_rows, numbers, refuse_extreme, unlabelled
 from qreg.design.table import Table
 from qreg.exceptions import suggestion
 
@@ -61,7 +61,7 @@ def read_weights(
         if values is None:
             continue
         found[name] = weights = vector(table.aligned(values, name, rows), name)
-        refuse_infinite(weights, name)
+        refuse_extreme(np.where(np.isnan(weights), 0, weights), [name])
         if negative := np.count_nonzero(weights < 0):
             raise ValueError(
                 f"{name!r} is negative in {n_rows(negative)}. Weights must be 0 or more."

@@ -12,6 +12,7 @@ from pandas.api.types import is_list_like
 
 from qreg._typing import Ints
 from qreg.design.columns import Column, is_polars, n_rows, unlabelled
+from qreg.design.misread import header_advice
 from qreg.exceptions import listing, suggestion
 
 _MANY_COLUMNS = 30
@@ -57,6 +58,7 @@ class Table:
         absent = [name for name in names if name not in self.names]
         if absent:
             hint = suggestion(absent[0], self.names) if self.names else ""
+            hint += f" {header_advice(absent[0], self.names)}"
             raise ValueError(f"The data has no column {listing(absent)}. {hint}".strip())
 
     def read(self, names: Sequence[Hashable]) -> dict[Hashable, Column]:

@@ -14,6 +14,7 @@ import patsy
 from scipy.interpolate import BSpline
 
 from qreg._typing import Floats
+from qreg.design.columns import refuse_extreme
 from qreg.design.table import index_of, take
 
 _MOST_REPEATED_ROWS = 10_000_000
@@ -81,6 +82,7 @@ def standardize(
     mean = np.average(x, axis=0, weights=counts)
     if not rescale:
         return Affine(mean if center else 0.0, 1.0)
+    refuse_extreme(x, ["its argument"] * x[0].size)
     if np.any(np.ptp(x, axis=0) == 0):
         raise ValueError("a constant cannot be standardized")
     n = len(x) if counts is None else counts.sum()

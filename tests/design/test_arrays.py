@@ -69,8 +69,10 @@ def test_the_constant_is_non_zero_and_constant_in_every_row():
     assert from_arrays(np.zeros(1000), exog[:, :2]).schema.constant is None
 
 
-def test_huge_values_are_not_taken_for_infinite():
-    assert_array_equal(from_arrays(Y * 1e300, X * 1e300).exog, X * 1e300)
+@pytest.mark.parametrize("size", [1e100, 1e-100, 0])
+def test_values_are_taken_up_to_the_limits_of_size(size):
+    exog = np.diag(np.full(len(Y), size))
+    assert_array_equal(from_arrays(exog[0], exog).exog, exog)
 
 
 def test_missing_values_and_zero_weights_leave_rows_out():
