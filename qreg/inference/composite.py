@@ -21,7 +21,9 @@ class CompositeLinearization(Linearization):
         loss, layout = problem.loss, problem.layout
         assert isinstance(loss.target, CompositeLoss)
         self.levels, self.mixing = np.array(loss.target.levels), loss.target.hinges.mixing
-        parts = loss.parts if isinstance(loss, SmoothedCompositeLoss) else map(CheckLoss, self.levels)
+        parts = (
+            loss.parts if isinstance(loss, SmoothedCompositeLoss) else map(CheckLoss, self.levels)
+        )
         count = len(self.levels)
         self._densities, self._pooled, self._doubts = [], [], []
         for k, part in enumerate(parts):

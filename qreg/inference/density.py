@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
 
+from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats
 from qreg.robust import quantiles
-from qreg.solvers.predictors import Predictors
 
 _PRIOR_ROWS = 4  # rows in the window that the location-scale density counts for
 _SIZE_RANGE = math.log(100)  # a residual's pull on the scale is bounded at this log ratio

@@ -10,8 +10,8 @@ from qreg._typing import Bools, Floats, Ints
 from qreg.inference.density import difference_quotient, row_densities, window
 from qreg.losses.base import Derivatives, Loss, SmoothLoss
 from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
+from qreg.solvers.fitting import plain_working
 from qreg.solvers.problem import Problem
-from qreg.solvers.working import Working
 
 _FEW_BEYOND = 5
 
@@ -24,7 +24,7 @@ class Linearization:
 
     def __init__(self, problem: Problem, params: Floats) -> None:
         self.problem, self.params = problem, params
-        self.working = Working(problem)
+        self.working = plain_working(problem)
         self.x, self.weights = self.working.x, problem.weights
         self.eta = problem.eta(params)
         self.squared_weights = self.weights**2 / problem.counts

@@ -47,7 +47,9 @@ class SmoothedCompositeLoss(SmoothLoss):
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         mixing = self.target.hinges.mixing
         fits = zip(self.parts, (mixing @ eta)[:, None], strict=True)
-        values, gradients, hessians = zip(*(part.derivatives(y, fit) for part, fit in fits), strict=True)
+        values, gradients, hessians = zip(
+            *(part.derivatives(y, fit) for part, fit in fits), strict=True
+        )
         shares = mixing.T / len(mixing)
         return Derivatives(
             np.mean(values, axis=0),

@@ -23,7 +23,7 @@ def check_settings(
     )
 
 
-def check_rule(alpha: Any, start_params: Any) -> str | None:
+def check_rule(alpha: Any, alphas: Any, start_params: Any) -> str | None:
     """Return the rule that ``alpha`` names, or None if it is a number."""
     if not isinstance(alpha, str):
         if not (is_number(alpha) and 0 <= alpha < np.inf):
@@ -31,6 +31,8 @@ def check_rule(alpha: Any, start_params: Any) -> str | None:
                 f"alpha must be a rule such as 'cv', or a number of at least 0, not {alpha!r}. "
                 "For several values, pass alphas."
             )
+        if alphas is not None:
+            raise ValueError("alphas is the grid for a rule to choose from, but alpha is a number.")
         return None
     if start_params is not None:
         raise ValueError("start_params needs a number for alpha: a path starts at the null model.")

@@ -147,7 +147,7 @@ class Model(ModelData, ABC):
         RegularizedResults
             The estimates and the selected terms; or FittedResults, if ``refit``.
         """
-        model, rule = self, check_rule(alpha, start_params)
+        model, rule = self, check_rule(alpha, alphas, start_params)
         if rule in CV_RULES and are_labels(cv):
             design, cv = self._design.attach(cv, "cv")
             model = self._on(design)

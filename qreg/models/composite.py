@@ -14,9 +14,9 @@ from qreg.losses.base import Loss
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
 from qreg.losses.quantile import SmoothedCheckLoss
 from qreg.models.base import Model
+from qreg.models.levels import check_levels
 from qreg.models.quantile import QuantReg
 from qreg.models.shrinkage import parameter_vector
-from qreg.options import check_level
 from qreg.penalties import Penalty, as_penalty
 from qreg.results.composite import CompositeFitted, CompositeRegularized, Intercepts
 from qreg.results.regularized import Shrinkage
@@ -33,10 +33,7 @@ def _at_levels(fit: Callable[..., Any]) -> Any:
     def bound(self: "CompositeQuantReg", q: Any = None, **options: Any) -> Any:
         model = copy.copy(self)
         if q is not None:
-            levels = sorted(check_level(each) for each in np.ravel(q).tolist())
-            if not levels or len(set(levels)) < len(levels):
-                raise ValueError(f"q must list distinct quantiles between 0 and 1, not {q!r}.")
-            model._levels = tuple(levels)
+            model._levels = tuple(sorted(check_levels(np.ravel(q).tolist()).tolist()))
         return fit(model, model._levels, **options)
 
     return bound

@@ -44,7 +44,7 @@ class LevelModel(Model):
             The estimates, with standard errors, tests and a summary.
         """
         if is_list_like(q):
-            return self._fit_process(_levels(q), noncrossing, options)
+            return self._fit_process(check_levels(q), noncrossing, options)
         if noncrossing:
             raise ValueError("noncrossing=True needs several levels, as in q=[0.1, 0.5, 0.9].")
         return super().fit(q, **options)
@@ -68,7 +68,7 @@ class LevelModel(Model):
             return super().fit_regularized(q, refit=refit, **options)
         if isinstance(options.get("rng"), np.random.Generator):
             options["rng"] = int(options["rng"].integers(2**63))
-        levels = _levels(q)
+        levels = check_levels(q)
         fits = [Model.fit_regularized(self, each, **options) for each in levels.tolist()]
         results = RegularizedProcessResults(levels, fits)
         return results.refit() if refit else results
@@ -94,7 +94,7 @@ class LevelModel(Model):
         return ProcessResults(q, results)
 
 
-def _levels(q: Any) -> Floats:
+def check_levels(q: Any) -> Floats:
     levels = np.array([check_level(each) for each in q])
     if not len(levels) or np.diff(np.sort(levels)).min(initial=1) < 1e-9:
         raise ValueError(

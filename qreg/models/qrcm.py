@@ -15,7 +15,7 @@ from qreg.exceptions import listing
 from qreg.losses.base import Loss
 from qreg.losses.integrated import IntegratedLoss
 from qreg.models.base import Model
-from qreg.models.shrinkage import _per_parameter
+from qreg.models.shrinkage import per_parameter
 from qreg.options import spell_checked
 from qreg.penalties import Grouped, Penalty, as_penalty
 from qreg.results.parameters import Parameters
@@ -131,7 +131,7 @@ class QRCM(Model):
         constant = np.arange(len(schema.names)) == schema.constant
         if np.ndim(values) != 1 or len(values) not in (len(constant), np.sum(~constant)):
             return penalty
-        values = _per_parameter(values, option, Parameters(schema), constant, 0)
+        values = per_parameter(values, option, Parameters(schema), constant, 0)
         by_entry: Any = values[self._entries.row]
         return replace(penalty, **{option: by_entry})
 

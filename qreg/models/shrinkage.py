@@ -42,7 +42,7 @@ def resolve(penalty: Penalty, parameters: Parameters, intercept: Bools) -> Shrin
 
 def parameter_vector(values: Any, name: str, parameters: Parameters, optional: Bools) -> Floats:
     """Return one finite number for each parameter. Those marked ``optional`` default to 0."""
-    out = as_floats(_per_parameter(values, name, parameters, optional, 0.0), name)
+    out = as_floats(per_parameter(values, name, parameters, optional, 0.0), name)
     if not np.isfinite(out).all():
         raise ValueError(f"{name} must be finite.")
     return out
@@ -52,7 +52,7 @@ def _is_named(values: Any) -> bool:
     return isinstance(values, pd.Series) and values.index.inferred_type == "string"
 
 
-def _per_parameter(
+def per_parameter(
     values: Any, name: str, parameters: Parameters, optional: Bools, fill: Any
 ) -> np.ndarray:
     """Align a vector with the parameters, by name if it is a Series with names."""
@@ -84,7 +84,7 @@ def _groups(groups: Any, parameters: Parameters, intercept: Bools) -> Mapping[An
             "groups must have one label for each column. To list each group's members, use a "
             "mapping such as {'size': ['height', 'weight']}."
         )
-    labels = _per_parameter(groups, "groups", parameters, intercept, None)
+    labels = per_parameter(groups, "groups", parameters, intercept, None)
     if pd.isna(labels[~intercept]).any():
         raise ValueError("groups has missing labels. List unpenalized columns in unpenalized.")
     units: Units = {}
@@ -124,7 +124,7 @@ def _column_weights(weights: Any, parameters: Parameters, intercept: Bools) -> F
         for name, weight in weights.items():
             out[parameters.locate(name)] = as_floats(weight, "The penalty's weights")
     elif weights is not None:
-        out = _per_parameter(weights, "The penalty's weights", parameters, intercept, 0.0)
+        out = per_parameter(weights, "The penalty's weights", parameters, intercept, 0.0)
     return _checked(np.where(intercept, 0.0, out))
 
 

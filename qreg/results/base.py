@@ -221,7 +221,7 @@ class Results:
             ("No. Observations:", tables.count(self.nobs)),
             ("Df Residuals:", tables.count(self.df_resid)),
             ("Df Model:", tables.count(self.df_model)),
-            ("Pseudo R-squared:", tables.number(round(self.prsquared, 4))),
+            ("Pseudo R-squared:", tables.number(round(self.prsquared, 4) + 0.0)),
             ("Mean Loss:", tables.number(self.loss)),
             ("AIC:", f"{self.aic:.1f}"),
             ("BIC:", f"{self.bic:.1f}"),

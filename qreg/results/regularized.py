@@ -92,6 +92,9 @@ class RegularizedResults(Results):
     @cached_property
     def selected(self) -> list[Any]:
         """The names of the terms or groups in the model, apart from the intercept."""
+        return self._selected_units()
+
+    def _selected_units(self) -> list[Any]:
         kept = set(self._kept.tolist())
         return [name for name, at in self._shrinkage.units.items() if not kept.isdisjoint(at)]
 
@@ -99,6 +102,13 @@ class RegularizedResults(Results):
     def pvalues(self) -> NoReturn:
         """Not offered, because they would be wrong: see `refit`."""
         raise no_test("p-values")
+
+    @property
+    def tvalues(self) -> NoReturn:
+        """Not offered, because the tests would be wrong: see `refit`."""
+        raise no_test("tests")
+
+    t_test = f_test = wald_test = wald_test_terms = tvalues
 
     def conf_int(self, alpha: float = 0.05) -> NoReturn:
         """Not offered, because the intervals would be wrong: see `refit`."""

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from qreg._cython.columns import standardized
-from qreg._typing import Floats, Ints
 from qreg._cython.predictors import Predictors
+from qreg._typing import Floats, Ints
 from qreg.solvers.problem import Problem
 
 _REDUNDANT = 1e-7  # a column with less than this share of its length outside the earlier ones

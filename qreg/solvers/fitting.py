@@ -1,5 +1,7 @@
 """Choosing a solver and a start for it, and the unpenalized fit."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from qreg._cython.blocks import BlockPenalty
@@ -22,8 +24,22 @@ from qreg.solvers.working import Working
 
 APPROXIMATE = {"interior_point": interior_point, "admm": admm, "mm": mm, "cd": coordinate_descent}
 _METHODS = ("auto", "simplex", *APPROXIMATE)
+_SMALL = 100_000  # entries of the design
 _TALL = 3000  # rows from which it pays to approach the fit before pivoting
 _BROAD = 60  # columns from which an interior point gets there sooner than pivots do
+
+
+def plain_working(problem: Problem) -> Working:
+    """Return a problem's working form without groups.
+
+    The last small one is kept, since standard errors need it again and it is much of their cost.
+    """
+    return _last_working(problem) if problem.x.size <= _SMALL else Working(problem)
+
+
+@lru_cache(maxsize=1)
+def _last_working(problem: Problem) -> Working:
+    return Working(problem)
 
 
 def make_solver(working: Working, settings: Settings) -> Solver:
@@ -42,7 +58,9 @@ def check_method(method: str, loss: Loss, form: Form | None = None, grouped: boo
                 f'method="{method}" is for the exact check loss. A smooth loss is solved by '
                 'blockwise descent: use method="auto" or "cd".'
             )
-    elif method in APPROXIMATE and form and (grouped or form.shape != "linear" or form.l1_ratio < 1):
+    elif (
+        method in APPROXIMATE and form and (grouped or form.shape != "linear" or form.l1_ratio < 1)
+    ):
         raise ValueError(
             f'On the check loss, method="{method}" solves the lasso and the adaptive lasso only. '
             'Use method="auto" for this penalty.'
@@ -80,7 +98,7 @@ def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float =
 
 def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None) -> Fit:
     """Minimise the loss alone."""
-    working = Working(problem)
+    working = plain_working(problem)
     solver, p = make_solver(working, settings), working.x.n_params
     method = settings.method if p else "auto"
     if start is not None:

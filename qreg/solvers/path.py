@@ -183,7 +183,10 @@ class Path:
             norms = np.sqrt(np.add.reduceat(theta**2, working.starts[:-1])) / (stretch * scale)
             weights /= np.maximum(norms**form.power, 1 / _HUGE)
         weights, factor = np.minimum(weights, _HUGE), (group >= 0) * 1.0
-        if self.settings.standardize is True and (factors := problem.loss.penalty_factors) is not None:
+        if (
+            self.settings.standardize is True
+            and (factors := problem.loss.penalty_factors) is not None
+        ):
             factor *= factors[working.x.predictor[working.starts[:-1]]]
         weights *= factor
         return BlockPenalty(

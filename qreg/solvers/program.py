@@ -14,13 +14,13 @@ class Program:
     def __init__(self, working: Working, params: Ints | None = None) -> None:
         assert isinstance(working.loss, HingeLoss)
         self.working, x = working, working.x
-        self.x = x if params is None else Predictors(x.matrices, x.column[params], x.predictor[params])
+        self.x = (
+            x if params is None else Predictors(x.matrices, x.column[params], x.predictor[params])
+        )
         self.hinges = mixing, response, low, high = working.loss.hinges
         self.is_plain = mixing.shape == (1, 1)
         self.y = working.y if self.is_plain else (response[:, None] * working.y).ravel()
-        self.low, self.high = (
-            (each[:, None] * working.weights).ravel() for each in (low, high)
-        )
+        self.low, self.high = ((each[:, None] * working.weights).ravel() for each in (low, high))
         self.n_rows, self.n_params = len(self.y), self.x.n_params
 
     def constant_fit(self) -> Floats:

@@ -31,7 +31,9 @@ class RowSpace(Working):
             lengths = values[:rank] / np.sqrt(len(rows))
             both = [x.submatrix(rows, free), left[:, :rank] * np.sqrt(len(rows))]
             matrices.append(np.asfortranarray(np.hstack(both)))
-            self.rotations.append((shrunk, slice(len(column), len(column) + rank), right[:rank], lengths))
+            self.rotations.append(
+                (shrunk, slice(len(column), len(column) + rank), right[:rank], lengths)
+            )
             column[free] = np.arange(len(free))
             column = np.append(column, len(free) + np.arange(rank))
             predictor = np.append(predictor, np.full(rank, h))

@@ -138,7 +138,9 @@ class SimplexSolver(Solver):
             return np.arange(n)
         lengths, sample = self.x.lengths, np.arange(0, n, max(count // 200, 1) | 1)
         rank = count * len(sample) // n
-        reach = np.partition(np.abs(self.resid[sample]) / lengths[sample % len(lengths)], rank)[rank]
+        reach = np.partition(np.abs(self.resid[sample]) / lengths[sample % len(lengths)], rank)[
+            rank
+        ]
         near[self.basis.rows] = True
         return within(self.resid, lengths, reach, near.view(np.uint8))
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import qreg
 import qreg.formula.api as qrf
-from tests.oracles import cone_loss, cone_minimum, concave_slope, kkt_violation, row_slope
+from tests.oracles import concave_slope, cone_loss, cone_minimum, kkt_violation, row_slope
 from tests.samples import cubic_problem, grouped_problem
 
 
@@ -22,7 +22,8 @@ def data():
 
 @pytest.mark.parametrize("n", [12, 80])
 @pytest.mark.parametrize(
-    ("q", "nu", "kind"), [(0.85, 1, "group"), (0.2, 0.3, "sparse"), (0.95, 2, "net"), (0.7, 1, "ridge")]
+    ("q", "nu", "kind"),
+    [(0.85, 1, "group"), (0.2, 0.3, "sparse"), (0.95, 2, "net"), (0.7, 1, "ridge")],
 )
 def test_reaches_the_objective_of_cvxpy(n, q, nu, kind):
     y, x, groups = grouped_problem(1, n=n)

@@ -66,7 +66,7 @@ def test_path_table_compares_the_rules():
 
 @pytest.fixture(params=["plain", "penalized"])
 def awkward_names(request):
-    data = DATA.assign(region=DATA["region"].replace({"west": "<b>R&D_50%"}))
+    data = DATA.assign(region=DATA["region"].replace({"west": "z<b>R&D_50%"}))
     model = qrf.quantreg("y ~ C(region) + bs(age, 3)", data)
     return (
         model.fit() if request.param == "plain" else model.fit_regularized(alpha=1e-4)
