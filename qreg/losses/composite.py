@@ -59,4 +59,4 @@ class SmoothedCompositeLoss(SmoothLoss):
 
     def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
         fits = quantiles(y, weights, list(self.target.levels))
-        return np.linalg.solve(self.target.hinges.mixing, fits)
+        return np.append(fits[0], fits[1:] - fits[0])

@@ -1,4 +1,4 @@
-"""The coupled loss of COGPER, from chapter 3 of Ouhourane's thesis on group penalized regression."""
+"""The coupled loss of COGPER, from §3.4 of Ouhourane's thesis (UQAM, 2023)."""
 
 from dataclasses import dataclass
 

@@ -57,4 +57,7 @@ class MoreauCheckLoss(SmoothedCheckLoss):
         return Clip(1 / self.delta, 1 / self.delta, self.q - 1, self.q)
 
 
-SMOOTHINGS = {"huber": HuberCheckLoss, "moreau": MoreauCheckLoss}
+SMOOTHINGS: dict[str, type[SmoothedCheckLoss]] = {
+    "huber": HuberCheckLoss,
+    "moreau": MoreauCheckLoss,
+}

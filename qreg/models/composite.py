@@ -140,7 +140,7 @@ class CompositeQuantReg(Model):
         initial = getattr(penalty, "initial", None)
         if initial is not None:
             initial = parameter_vector(initial, "initial", parameters, self._intercept)
-            penalty = replace(penalty, **{"initial": None})
+            penalty = replace(penalty, initial=None)  # type: ignore[call-arg]
         name, grouping, units = self._single._shrinkage(penalty, loss, method)
         group = np.append(grouping.group, -1)[self._layout.column]
         grouping = grouping._replace(group=group, initial=initial)

@@ -65,11 +65,11 @@ class Solver(ABC):
         if held is None and pressure.min(initial=np.inf) == np.inf:
             return np.arange(len(pressure))
         pressure[penalty.norms(self.theta) > 0] = np.inf
-        intake = max(_LEAST_INTAKE, np.count_nonzero(pressure == np.inf))
+        intake = max(_LEAST_INTAKE, int(np.count_nonzero(pressure == np.inf)))
         if held is not None:
             pressure[held], intake = -np.inf, max(intake, len(held))
         blocks = np.flatnonzero(pressure > 1 - margin)
-        intake += np.count_nonzero(pressure == np.inf)
+        intake += int(np.count_nonzero(pressure == np.inf))
         if len(blocks) > intake:
             blocks = np.sort(blocks[np.argpartition(-pressure[blocks], intake)[:intake]])
         return blocks

@@ -79,7 +79,7 @@ class Coding:
             self.rotations.append(Rotation(int(starts[0]), np.concatenate(matrices)))
 
     def share_scales(self, stretch: Floats) -> None:
-        """Give all columns of group k the scale ``stretch[k]``, or their largest where that is NaN."""
+        """Give the columns of group k the scale ``stretch[k]``, or their largest if it is NaN."""
         grouped = np.flatnonzero((self.group >= 0) & self.live)
         group = self.group[grouped]
         largest = np.zeros(len(stretch))
@@ -119,7 +119,7 @@ class Coding:
         return theta
 
     def _separate(self, first: int, last: int) -> None:
-        """Drop each unpenalized column that earlier ones explain, and rotate the rest if need be."""
+        """Drop each unpenalized column that earlier ones explain. Rotate the rest if need be."""
         z, size = self.z[:, first:last], last - first
         if size < 2:
             return
@@ -136,7 +136,7 @@ class Coding:
         triangle = np.empty((0, size))
         for band in self._bands(size):
             stacked = np.vstack([triangle, z[band] * np.sqrt(weights[band, None])])
-            triangle = np.linalg.qr(stacked, mode="r")
+            triangle = linalg.qr(stacked, mode="r", check_finite=False)[0][:size]
         independent = independent_columns(triangle, _REDUNDANT)
         matrix = np.zeros((size, size))
         if len(independent):

@@ -7,15 +7,13 @@ import numpy as np
 
 from qreg._cython.blocks import BlockPenalty, Shape
 from qreg._typing import Floats
-from qreg.robust import robust_scale
 from qreg.solvers.base import Solution
 from qreg.solvers.fitting import APPROXIMATE, fit_plain, make_solver, solve_by
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
 from qreg.solvers.rowspace import RowSpace
+from qreg.solvers.weighting import HUGE, unit_penalty
 from qreg.solvers.working import Working
 
-_SHAPES = {"linear": Shape.LINEAR, "scad": Shape.SCAD, "mcp": Shape.MCP}
-_HUGE = 1e100  # a weight that holds a block at zero
 _MAX_LLA = 500
 _PILOT_RATIO = 0.05
 
@@ -30,7 +28,9 @@ class Path:
         if standardize is True and form.mix > 0:
             standardize = "columns"  # a rotation would change which columns the lasso drops
         self.working: Working = Working(problem, grouping.group, standardize)
-        self.unit = self._unit_penalty()
+        if form.power > 0 and grouping.initial is None:
+            grouping = grouping._replace(initial=self._pilot())
+        self.unit = unit_penalty(self.working, grouping, settings.standardize is True)
         self.weakest_ridge = self.unit.ridge[self.working.group >= 0].min(initial=np.inf)
         if form.l1_ratio == 0 and problem.n_params > len(problem.y) * problem.layout.n_predictors:
             self.working = reduced = RowSpace(self.working, self.unit)
@@ -40,7 +40,9 @@ class Path:
 
         self.solver = make_solver(self.working, settings)
         zero = np.zeros(len(self.penalized))
-        holding = BlockPenalty(self.unit.starts, _HUGE * self.penalized, zero, zero, zero)
+        holding = BlockPenalty(
+            self.unit.starts, np.where(self.penalized, HUGE, 0.0), zero, zero, zero
+        )
         self.null = self.solver.solve(holding)
         self.null_gradient = self.solver.gradient.copy()
         self.alpha = self._alpha_bound()  # the alpha that the solver last solved for
@@ -142,7 +144,7 @@ class Path:
         theta, loss, optimality, n_iter = solution
         penalty = self.unit.times(alpha)
         ridged = self.form.l1_ratio < 1 and solution is not self.null
-        df = self.solver.ridge_df(penalty) if ridged else np.count_nonzero(theta)
+        df = self.solver.ridge_df(penalty) if ridged else int(np.count_nonzero(theta))
         slopes = theta[self.unit.starts[np.count_nonzero(~self.penalized)] :]
         signal = float(np.abs(slopes).sum() / max(np.count_nonzero(slopes), 1))
         params, objective = self.working.to_params(theta), loss + penalty.value(theta)
@@ -159,50 +161,8 @@ class Path:
         breadth = max(1.0, self.problem.n_params / self.problem.nobs)
         return float(100 * breadth * curvature / self.weakest_ridge) or 1.0
 
-    def _unit_penalty(self) -> BlockPenalty:
-        """The penalty at alpha = 1, in working coordinates."""
-        form, working, problem = self.form, self.working, self.problem
-        group, sizes = working.group, np.diff(working.starts)
-        if self.settings.standardize is not True or form.mix > 0:
-            sizes = np.bincount(self.grouping.group + 1)[group + 1]
-        weights = np.append(self.grouping.weights, 0.0)[group]
-        weights = np.where(np.isnan(weights), np.sqrt(sizes), weights)
-        stretch = np.append(working.stretch, 1.0)[group]
-
-        # Knots, ridge terms and adaptive weights do not grow with the response as the loss does,
-        # unless parameters are measured in its scale. A quadratic loss needs that only to
-        # balance the two terms of an elastic net.
-        linear, scale = problem.loss.degree == 1, 1.0
-        curved = form.shape != "linear" or form.power > 0 or form.l1_ratio < 1
-        needed = curved if linear else 0 < form.l1_ratio < 1
-        if needed and self.settings.standardize is True and problem.loss.shifts:
-            scale = robust_scale(problem.y, problem.weights) or 1.0
-
-        if form.power > 0:
-            theta = working.to_theta(self._initial())
-            norms = np.sqrt(np.add.reduceat(theta**2, working.starts[:-1])) / (stretch * scale)
-            weights /= np.maximum(norms**form.power, 1 / _HUGE)
-        weights, factor = np.minimum(weights, _HUGE), (group >= 0) * 1.0
-        if (
-            self.settings.standardize is True
-            and (factors := problem.loss.penalty_factors) is not None
-        ):
-            factor *= factors[working.x.predictor[working.starts[:-1]]]
-        weights *= factor
-        return BlockPenalty(
-            working.starts,
-            level=form.l1_ratio * (1 - form.mix) * weights / stretch,
-            l1=form.mix * factor / stretch,
-            ridge=(1 - form.l1_ratio) * weights / (stretch**2 * scale),
-            knot=form.l1_ratio * stretch * scale,
-            shape=_SHAPES[form.shape],
-            gamma=form.gamma,
-        )
-
-    def _initial(self) -> Floats:
-        """The estimate behind adaptive weights."""
-        if self.grouping.initial is not None:
-            return self.grouping.initial
+    def _pilot(self) -> Floats:
+        """The default estimate behind adaptive weights."""
         settings = self.settings._replace(method="auto", max_iter=None)
         if self.problem.nobs >= 2 * self.problem.n_params:
             pilot = fit_plain(self.problem, settings)
