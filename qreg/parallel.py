@@ -3,11 +3,14 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
+
+from qreg.progress import check_stop, stage, stopping_workers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -47,10 +50,22 @@ def serial_blas() -> Iterator[None]:
 def run_all(
     task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, size: int
 ) -> list[Result]:
-    """Return the task's result for each item. By default a design of this size sets the threads."""
+    """Return the task's result for each item. By default a design of this size sets the threads.
+
+    An error or Ctrl-C returns without waiting for the other threads, which stop at their next tick.
+    """
     if n_jobs is None:
         n_jobs = -1 if size >= _WORTH_THREADS else 1
-    with serial_blas():
+    with serial_blas(), stage("fits", len(items)) as tick, stopping_workers():
+
+        def run(item: Item) -> Result:
+            check_stop()
+            result = task(item)
+            tick()
+            return result
+
         if n_jobs == 1:
-            return [task(item) for item in items]
-        return Parallel(n_jobs=n_jobs, prefer="threads")(delayed(task)(item) for item in items)
+            return [run(item) for item in items]
+        context = copy_context()
+        jobs = (delayed(context.copy().run)(run, item) for item in items)
+        return Parallel(n_jobs=n_jobs, require="sharedmem")(jobs)

@@ -1,18 +1,23 @@
-"""Finding axes to draw on."""
+"""Finding axes to draw on, and fitting names onto them."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from qreg._typing import Floats, Ints
+
 _PANEL = (4.0, 3.0)  # inches
 _MOST_COLUMNS = 3
+_LONGEST_NAME = 32
 
 
-def panels(count: int, ax: Any) -> list[Any]:
-    """Return the caller's axes, or else a new grid of them."""
+def panels(count: int, ax: Any, height: float = 0) -> list[Any]:
+    """Return the caller's axes, or else a new grid of them, at least ``height`` inches tall."""
     if ax is not None:
         given = list(np.ravel(ax))
+        if not all(hasattr(each, "plot") and hasattr(each, "figure") for each in given):
+            raise TypeError(f"ax must be matplotlib Axes, not {type(ax).__name__}.")
         if len(given) < count:
             raise ValueError(f"This plot has {count} panels, so ax needs {count} axes.")
         return given[:count]
@@ -22,6 +27,22 @@ def panels(count: int, ax: Any) -> list[Any]:
         raise ImportError("Plots need matplotlib. Run `pip install matplotlib`.") from error
     rows = math.ceil(count / _MOST_COLUMNS)
     columns = math.ceil(count / rows)
-    size = (_PANEL[0] * max(columns, 1.25), _PANEL[1] * max(rows, 1.25))
+    size = (_PANEL[0] * max(columns, 1.5), max(_PANEL[1] * max(rows, 1.25), height))
     figure = pyplot.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def caption(name: object) -> str:
+    """Shorten a name in the middle, and keep matplotlib from reading it as markup.
+
+    Dollars would start a formula, and a leading underscore would hide it from a legend.
+    """
+    text, half = str(name), _LONGEST_NAME // 2
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: half - 1]}…{text[-half:]}"
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def strongest(strength: Floats, most: int) -> Ints:
+    """Return the positions of the largest values, in their own order. NaN comes last."""
+    return np.sort(np.argsort(-strength, kind="stable")[:most])

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qreg._typing import Floats
-from qreg.plots.canvas import panels
+from qreg.plots.canvas import caption, panels
+
+_MOST_MARKERS = 25
 
 
 class Curves(NamedTuple):
@@ -18,13 +20,18 @@ class Curves(NamedTuple):
 
 
 def plot_coefficients(
-    names: Sequence[str], curves: Curves, points: Curves | None = None, ax: Any = None
+    names: Sequence[str],
+    curves: Curves,
+    points: Curves | None = None,
+    ax: Any = None,
+    level: str = "p",
 ) -> Any:
     """Draw each coefficient in a panel, under the ``points`` of ordinary quantile regressions."""
     axes = panels(len(names), ax)
+    marker = "." if len(curves.levels) <= _MOST_MARKERS else None
     for j, (name, panel) in enumerate(zip(names, axes, strict=True)):
         values = curves.values[j]
-        panel.plot(curves.levels, values, color="C0", label="β(p)")
+        panel.plot(curves.levels, values, color="C0", marker=marker, label=f"β({level})")
         if curves.half_widths is not None:
             band = values - curves.half_widths[j], values + curves.half_widths[j]
             panel.fill_between(curves.levels, *band, color="C0", alpha=0.2, linewidth=0)
@@ -33,7 +40,8 @@ def plot_coefficients(
             panel.plot(points.levels, points.values[j], ".-", color="C1", lw=0.8, label=label)
         limits = panel.get_ylim()
         panel.axhline(0, color="grey", linestyle="--", linewidth=0.8)
-        panel.set(title=name, xlabel="p", ylabel="coefficient", xlim=(0, 1), ylim=limits)
+        panel.set(title=caption(name), xlabel=level, ylabel="coefficient")
+        panel.set(xlim=(0, 1), ylim=limits)
     if points is not None:
         axes[0].legend(fontsize="small", frameon=False)
     return axes[0].figure

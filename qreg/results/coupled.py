@@ -118,6 +118,9 @@ class Coupled(Results):
         values = _mixture(which) @ self._eta(x)
         return values if index is None else pd.Series(values, index)
 
+    def _panels(self, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        return dict(zip(PARTS, _by_part(frame), strict=True))
+
 
 class CoupledFitted(Coupled, FittedResults):
     """An unpenalized coupled fit, with tests and intervals."""
@@ -192,7 +195,7 @@ def _by_part(cells: pd.DataFrame) -> list[pd.DataFrame]:
     """Split a table into one for the mean and one for the scale."""
     tables = []
     for part in PARTS:
-        own = cells[[name.startswith(f"{part}:") for name in cells.index]]
+        own = cells.loc[[name.startswith(f"{part}:") for name in cells.index]]
         names = [name.partition(":")[2] for name in own.index]
         tables.append(own.set_axis(pd.Index(names, name=part.capitalize())))
     return tables

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qreg._typing import Floats, Seed
-from qreg.exceptions import TuningWarning, warn
+from qreg.exceptions import ConvergenceWarning, TuningWarning, warn
 from qreg.options import as_floats, check_count, check_level
 from qreg.parallel import serial_blas
+from qreg.progress import is_first, stage
 from qreg.selection.criteria import CRITERIA, best_by_criterion
 from qreg.selection.folds import Folds
 from qreg.selection.pivotal import pivotal_alpha
@@ -74,12 +75,14 @@ class Search:
                     problem, grouping, settings, alphas, folds, n_jobs, stop_early=default
                 )
                 alphas = alphas[: len(search.validation.mean)]
-            for fit in path.walk(alphas):
-                search.fits.append(fit)
-                if default and folds is None and path.is_saturated(fit):
-                    break
+            with stage("path", len(alphas)) as tick:
+                for fit in path.walk(alphas):
+                    search.fits.append(fit)
+                    tick()
+                    if default and folds is None and path.is_saturated(fit):
+                        break
         worst = search.validation.optimality if search.validation else 0.0
-        check_converged(max(worst, *(fit.optimality for fit in search.fits)), settings)
+        _check_once(max(worst, *(fit.optimality for fit in search.fits)), settings)
         return search
 
     @property
@@ -91,7 +94,7 @@ class Search:
         self.validation = cross_validate(
             self.problem, self.grouping, self.settings, self.alphas, folds, n_jobs
         )
-        check_converged(self.validation.optimality, self.settings)
+        _check_once(self.validation.optimality, self.settings)
         return self.validation
 
     def best(self, rule: str, quiet: bool = False) -> int:
@@ -102,7 +105,8 @@ class Search:
             return best_by_criterion(self.problem, self.fits, rule)
         assert self.validation is not None
         best = self.validation.best(one_se=rule == "cv1se")
-        if 0 < best == len(self.fits) - 1 and self.fits[best].alpha > 0 and not quiet:
+        at_end = 0 < best == len(self.fits) - 1 and self.fits[best].alpha > 0
+        if at_end and not quiet and is_first(TuningWarning):
             warn(
                 f"Cross-validation chose the smallest alpha tried, {self.fits[best].alpha:.3g}. "
                 "Lower alpha_min_ratio, or see whether these data need a penalty at all.",
@@ -117,5 +121,11 @@ def fit_at(
     """Return the fit at one alpha."""
     with serial_blas():
         fit = Path(problem, grouping, settings).fit(alpha, start)
-    check_converged(fit.optimality, settings)
+    _check_once(fit.optimality, settings)
     return fit
+
+
+def _check_once(optimality: float, settings: Settings) -> None:
+    """A call with several quantiles makes a search for each, but warns for only one."""
+    if not optimality <= settings.tol and is_first(ConvergenceWarning):
+        check_converged(optimality, settings)

@@ -6,6 +6,7 @@ import numpy as np
 
 from qreg._typing import Floats, Ints
 from qreg.parallel import run_all
+from qreg.progress import Tick, stage
 from qreg.selection.criteria import first_minimum, target_losses
 from qreg.selection.folds import Folds
 from qreg.solvers.path import Path
@@ -38,14 +39,18 @@ class Fold:
         self.df: list[float] = []
         self.optimality = 0.0
 
-    def advance(self, alphas: Floats, grouping: Grouping, settings: Settings, last: bool) -> "Fold":
+    def advance(
+        self, alphas: Floats, grouping: Grouping, settings: Settings, last: bool, tick: Tick
+    ) -> None:
         path = self.path or Path(self.problem.take(self.train), grouping, settings)
-        fits: list[Fit] = list(path.walk(alphas))
+        fits: list[Fit] = []
+        for fit in path.walk(alphas):
+            fits.append(fit)
+            tick()
         self.losses.extend(target_losses(self.problem.take(self.test), fits))
         self.df.extend(fit.df for fit in fits)
         self.optimality = max(self.optimality, *(fit.optimality for fit in fits))
         self.path = None if last else path
-        return self
 
 
 def cross_validate(
@@ -65,18 +70,19 @@ def cross_validate(
     states = [Fold(problem, train, test) for train, test in folds]
     shares = np.array([problem.weights[test].sum() for _, test in folds])
     staged = stop_early and len(problem.y) < 50 * problem.n_params and len(folds) <= 20
-    stage = _STAGE if staged else len(alphas)
-    for first in range(0, len(alphas), stage):
-        now, last = alphas[first : first + stage], first + stage >= len(alphas)
-        states = run_all(
-            lambda fold: fold.advance(now, grouping, settings, last),  # noqa: B023
-            states,
-            n_jobs,
-            problem.x.size,
-        )
-        validation = _pool(states, shares / shares.sum())
-        if _has_turned(validation, np.mean([fold.df for fold in states], axis=0)):
-            break
+    step = _STAGE if staged else len(alphas)
+    with stage("cross-validation", len(folds) * len(alphas)) as tick:
+        for first in range(0, len(alphas), step):
+            now, last = alphas[first : first + step], first + step >= len(alphas)
+            run_all(
+                lambda fold: fold.advance(now, grouping, settings, last, tick),  # noqa: B023
+                states,
+                n_jobs,
+                problem.x.size,
+            )
+            validation = _pool(states, shares / shares.sum())
+            if _has_turned(validation, np.mean([fold.df for fold in states], axis=0)):
+                break
     return validation
 
 
