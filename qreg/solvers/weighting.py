@@ -52,5 +52,7 @@ def _response_scale(problem: Problem, form: Form) -> float:
     if problem.loss.degree == 1:
         needed = form.shape != "linear" or form.power > 0 or form.l1_ratio < 1
     else:
-        needed = 0 < form.l1_ratio < 1 and problem.loss.shifts
-    return (robust_scale(problem.y, problem.weights) or 1.0) if needed else 1.0
+        needed = 0 < form.l1_ratio < 1
+    if not (needed and problem.loss.shifts):
+        return 1.0
+    return robust_scale(problem.y, problem.weights) or 1.0
