@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qreg._typing import Bools, Floats
+from qreg._typing import Bools, Floats, Ints
 
 
 class Derivatives(NamedTuple):
@@ -39,6 +39,11 @@ class Loss(ABC):
         return True
 
     @property
+    def relative(self) -> bool:
+        """Whether adding one number to every predictor changes nothing."""
+        return False
+
+    @property
     def target(self) -> "Loss":
         """The loss that this one stands in for, which scores predictions."""
         return self
@@ -57,6 +62,14 @@ class Loss(ABC):
         """Return the loss in predictors of like size, and what each was multiplied by, if any."""
         return self, None
 
+    def take(self, rows: Ints) -> "Loss":
+        """Return the loss for some of its rows, if it holds a number for each, like an offset."""
+        return self
+
+    def predictor_scale(self, y: Floats, weights: Floats) -> float | None:
+        """Return the size of a large change in a predictor, if that is not the response's scale."""
+        return None
+
     def dispersion(self, mean_loss: float) -> float:
         """Return the squared scale of the residuals that have this mean loss, up to a factor."""
         return mean_loss ** (2 / self.degree)
@@ -71,7 +84,7 @@ class SmoothLoss(Loss):
 
     @abstractmethod
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
-        """Return each row's loss, gradient and Hessian."""
+        """Return each row's loss, gradient and Hessian. The loss is NaN outside its domain."""
 
     def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
         """Return constant predictors to start from, of which only the ``free`` may be non-zero."""

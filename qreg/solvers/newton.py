@@ -7,10 +7,10 @@ from scipy import linalg
 
 from qreg._cython.blocks import BlockPenalty
 from qreg._cython.descent import BlockDescent
+from qreg._cython.predictors import Predictors
 from qreg._typing import Floats, Ints
 from qreg.losses.base import Derivatives, SmoothLoss
 from qreg.solvers.base import Solution, Solver
-from qreg._cython.predictors import Predictors
 from qreg.solvers.problem import Settings
 from qreg.solvers.working import Working
 
@@ -63,6 +63,8 @@ class NewtonSolver(Solver):
         self.caution = 1.0
         start = self.loss.start(working.y, self.weights, working.has_intercept)
         self.start_at(working.constant_fit(start))
+        if np.isnan(self.rows.value).any():
+            self._enter_domain()
         self.first_noise = self.noise
 
     def start_at(self, theta: Floats) -> None:
@@ -103,6 +105,19 @@ class NewtonSolver(Solver):
         ridge += 1e-12 * hessian.diagonal().max(initial=1e-200)
         inverse = linalg.lapack.dpotri(linalg.lapack.dpotrf(hessian + np.diag(ridge))[0])[0]
         return float(len(active) - ridge @ inverse.diagonal()) if len(active) else 0.0
+
+    def _enter_domain(self) -> None:
+        """Start from the unpenalized columns' nearest fit to a constant, for want of one."""
+        x, free = self.x, np.flatnonzero(self.working.group < 0)
+        level = self.loss.start(self.working.y, self.weights, np.ones(1, dtype=bool))
+        theta, columns = np.zeros(x.n_params), x.submatrix(np.arange(x.n_rows), free)
+        theta[free] = np.linalg.lstsq(columns, level.repeat(x.n_rows), rcond=None)[0]
+        self.start_at(theta)
+        if np.isnan(self.rows.value).any():
+            raise ValueError(
+                "No start was found that gives every row a valid mean. Add a constant column, or "
+                "use a link that allows any predictor, such as the log or the logit."
+            )
 
     def _move_to(self, eta: Floats, rows: Derivatives) -> None:
         self.eta, self.rows = eta, rows
@@ -167,5 +182,5 @@ class NewtonSolver(Solver):
         rounding could hide it, as in a last step or for an outlier, their mean is used.
         """
         most = (new.gradient * movement).sum(axis=0)
-        hidden = most - least < 1e-9 * np.abs(new.value)
+        hidden = np.abs(most - least) < 1e-9 * np.abs(new.value)
         return np.where(hidden, (least + most) / 2, new.value - self.rows.value)

@@ -79,12 +79,13 @@ class Problem:
             y=self.y[rows],
             importance=self.importance[rows],
             counts=self.counts[rows],
+            loss=self.loss.take(rows),
         )
 
     def select(self, params: Ints) -> "Problem":
         """Return the problem with every other parameter held at zero."""
-        column, predictor, *rest = self.layout
-        layout = Layout(column[params], predictor[params], *rest)
+        column, predictor = self.layout.column[params], self.layout.predictor[params]
+        layout = self.layout._replace(column=column, predictor=predictor)
         shares = None if self.df_shares is None else self.df_shares[params]
         return replace(self, layout=layout, df_shares=shares)
 

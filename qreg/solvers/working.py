@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats, Ints
 from qreg.losses.base import Loss
 from qreg.solvers.coding import Coding
-from qreg._cython.predictors import Predictors
 from qreg.solvers.problem import Problem
 
 _SAMPLE = 2000  # rows that suffice for a rough centre and scale
@@ -43,6 +43,7 @@ class Working:
 
         layout = problem.layout
         varies = layout.column != problem.constant
+        self.floating = _floating(problem, group)
         codings: dict[bytes, Coding] = {}
         self.parts: list[Part] = []
         count = 0
@@ -57,6 +58,8 @@ class Working:
             if key not in codings:
                 codings[key] = self._code(columns, own, standardize)
             kept = codings[key].kept
+            if h == 0 and self.floating.size:
+                kept = kept[~np.isin(params[kept], self.floating[0])]
             if not standardize:
                 grouped = kept[own[kept] >= 0]
                 self.stretch[own[grouped]] = codings[key].scales[grouped]
@@ -101,7 +104,8 @@ class Working:
         self.y = y - self.shift
         sizes = np.abs(sample - self.shift)
         sizes = np.sort(sizes[sizes > 0])
-        self.scale = float(sizes[len(sizes) // 2] if len(sizes) else np.abs(self.y).max() or 1)
+        typical = sizes[len(sizes) // 2] if len(sizes) else np.abs(self.y).max() or 1
+        self.scale = float(self.loss.predictor_scale(y, self.weights) or typical)
 
     def with_loss(self, loss: Loss) -> "Working":
         """Return the same columns under another loss of the same kind."""
@@ -128,7 +132,7 @@ class Working:
         """Return parameters that make each predictor with an intercept equal to its value."""
         theta = np.zeros(self.x.n_params)
         for part, value in zip(self.parts, values, strict=True):
-            if part.coding.has_constant:
+            if part.coding.has_constant and 0 in part.kept[:1]:
                 theta[part.working[0]] = part.coding.sign * value
         return theta
 
@@ -153,14 +157,34 @@ class Working:
             out[params] = coding.to_original(spread, shift if h == 0 else 0.0)
         if self.units is not None:
             out /= self.units[self.problem.layout.predictor, None]
+        if self.floating.size:
+            out[self.floating] -= out[self.floating].mean(axis=0)
         return self.problem.layout.with_intercept(out, 1)
 
     def to_theta(self, params: Floats) -> Floats:
         """Return the working parameters for the user's."""
         theta = np.empty(sum(len(part.working) for part in self.parts))
+        coded = np.empty(len(params))
         params = self.problem.layout.with_intercept(params, -1)
         if self.units is not None:
             params = params * self.units[self.problem.layout.predictor]
-        for h, (coding, own, kept, working) in enumerate(self.parts):
-            theta[working] = coding.to_working(params[own], self.shift if h == 0 else 0.0)[kept]
+        for h, (coding, own, _, _) in enumerate(self.parts):
+            coded[own] = coding.to_working(params[own], self.shift if h == 0 else 0.0)
+        coded[self.floating] -= coded[self.floating[:1]]
+        for _, own, kept, working in self.parts:
+            theta[working] = coded[own[kept]]
         return theta
+
+
+def _floating(problem: Problem, group: Ints) -> Ints:
+    """The parameters, as predictors by columns, that neither the loss nor a penalty can place.
+
+    If only differences between predictors matter, they are the unpenalized columns that all
+    share. The solver holds the first predictor's at zero, and the user's are made to sum to zero.
+    """
+    column, predictor, count, _ = problem.layout
+    if not problem.loss.relative:
+        return np.empty((count, 0), dtype=np.intp)
+    free = np.flatnonzero(group < 0)
+    shared = free[np.bincount(column[free])[column[free]] == count]
+    return shared[np.lexsort((column[shared], predictor[shared]))].reshape(count, -1)
