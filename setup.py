@@ -1,5 +1,6 @@
 """Compiles the kernels. Everything else about the package is in pyproject.toml."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -9,6 +10,11 @@ from setuptools import Extension, setup
 KERNELS = Path("qreg/_cython")
 # These flags let loops vectorize. None of them changes IEEE results or ties the build to a CPU.
 FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
+# `make sanitize` sets this, to check every index and every access to memory.
+CHECKED = bool(os.environ.get("QREG_SANITIZE"))
+SANITIZER = ["-fsanitize=address"] if CHECKED else []
+if CHECKED:
+    FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer", *SANITIZER]
 
 extensions = [
     Extension(
@@ -17,6 +23,7 @@ extensions = [
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
         extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+        extra_link_args=SANITIZER,
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
@@ -27,9 +34,9 @@ setup(
         build_dir="build",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "wraparound": False,
-            "initializedcheck": False,
+            "initializedcheck": CHECKED,
             "cdivision": True,
         },
     ),

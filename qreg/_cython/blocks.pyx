@@ -7,7 +7,7 @@ import numpy as np
 
 
 cdef const double *address(const double[::1] values):
-    return &values[0]
+    return &values[0] if values.shape[0] else NULL
 
 
 @cython.final

@@ -122,7 +122,7 @@ cdef class Predictors:
         cdef double[::1, :] out = np.empty((rows.shape[0], params.shape[0]), order="F")
         cdef Py_ssize_t j, n = rows.shape[0]
         with nogil:
-            for j in range(params.shape[0]):
+            for j in range(params.shape[0] if n else 0):
                 gather(n, self.data[params[j]], &rows[0], &out[0, j])
                 if loading is not None:
                     multiply(n, &out[0, j], &loading[self._predictor[params[j]], 0], &out[0, j])
