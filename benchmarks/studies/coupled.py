@@ -11,6 +11,8 @@ from scipy import stats
 import qreg
 
 MEAN_GROUPS, SCALE_GROUP = {5, 11, 14, 19}, 0
+# The defaults; and the thesis's groups, which are not orthonormalised, with the same balance.
+SETTINGS = [(True, 1.0), ("columns", 0.39)]
 
 
 def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.ndarray, ...]:
@@ -24,13 +26,16 @@ def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.
     return y, np.column_stack([np.ones(n), *splines]), np.repeat(np.arange(k), 3)
 
 
-def selection(draws: int) -> pd.DataFrame:
+def selection(draws: int, standardize: bool | str, scale_weight: float) -> pd.DataFrame:
     """How many groups cross-validation keeps, and how often the true ones are among them."""
     rows = []
     for seed in range(draws):
         y, x, groups = scenario_1(np.random.default_rng(seed))
         for penalty in (qreg.GroupSCAD, qreg.GroupMCP):
-            fit = qreg.CoupledExpectileReg(y, x).fit_regularized(penalty=penalty(groups=groups))
+            fit = qreg.CoupledExpectileReg(y, x).fit_regularized(
+                penalty=penalty(groups=groups, weights={"scale": scale_weight}),
+                standardize=standardize,
+            )
             mean, scale = set(fit.selected_mean), set(fit.selected_scale)
             found = mean >= MEAN_GROUPS, SCALE_GROUP in scale
             rows.append((penalty.__name__, len(mean), len(scale), *found))
@@ -55,4 +60,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", qreg.TuningWarning)
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     print(coverage(10 * count).round(3).to_string(), end="\n\n", flush=True)
-    print(selection(count).round(2).to_string())
+    for setting in SETTINGS:
+        print("standardize, scale weight:", *setting)
+        print(selection(count, *setting).round(2).to_string(), end="\n\n", flush=True)
