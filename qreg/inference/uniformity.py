@@ -14,6 +14,7 @@ import numpy as np
 from qreg._typing import Floats, Seed
 from qreg.exceptions import ConvergenceWarning, warn
 from qreg.losses.integrated import IntegratedLoss
+from qreg.losses.nonlinear import NonlinearLoss
 from qreg.options import generator
 from qreg.parallel import run_all
 from qreg.solvers.problem import Fit, Problem, Settings
@@ -42,7 +43,7 @@ def uniformity_test(
 ) -> tuple[Floats, Floats]:
     """Return the two `distances` of the fitted CDF values, and their p-values."""
     problem, loss = _repeated(problem), problem.loss
-    assert isinstance(loss, IntegratedLoss)
+    assert isinstance(loss, IntegratedLoss | NonlinearLoss)
     eta, settings = problem.eta(params), Settings(tol=_PRECISION / math.sqrt(problem.nobs))
 
     def replicate(seed: int) -> tuple[Floats, float]:

@@ -1,53 +1,25 @@
-"""What follows from any estimate of a quantile function, penalized or not."""
+"""What follows from any estimate of a quantile function, linear or not."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from qreg._typing import Floats, Ints, Seed
-from qreg.inference.covariance import Covariance
+from qreg._typing import Floats, Seed
 from qreg.inference.uniformity import uniformity_test
 from qreg.losses.integrated import IntegratedLoss
-from qreg.losses.quantile import CheckLoss
-from qreg.options import check_choice, check_count, check_level, spell_checked
-from qreg.plots.quantile_function import Curves, plot_coefficients, plot_uniformity
+from qreg.losses.nonlinear import NonlinearLoss
+from qreg.options import check_count, check_level, spell_checked
 from qreg.results.base import Results
 from qreg.results.goodness import GoodnessOfFit
-from qreg.results.qrcm.entries import Entries
-from qreg.solvers.fitting import fit_plain
-from qreg.solvers.problem import Fit, Layout, Problem, Settings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PLOTTED = np.linspace(0.01, 0.99, 99)
-_MOST_PANELS = 30
+from qreg.solvers.problem import Fit, Problem, Settings
 
 
 class DistributionResults(Results):
-    """An estimate of θ, and so of the response's whole distribution at any x."""
-
-    _parameters: Entries
-
-    @cached_property
-    def theta(self) -> Any:
-        """The estimates, as columns of x by basis functions. Entries not in the fit are 0."""
-        return self._parameters.table(self._fit.params)
-
-    @cached_property
-    def theta_bse(self) -> Any:
-        """The standard errors of `theta`. They are NaN for entries not in the fit."""
-        return self._parameters.table(self._covariance.bse(), np.nan)
-
-    @property
-    def df_resid(self) -> float:
-        """The number of rows less the number of estimated entries of θ."""
-        return self.nobs - len(self._active)
+    """An estimate of Q(p|x), and so of the response's whole distribution at any x."""
 
     @cached_property
     def crossing(self) -> float:
@@ -70,8 +42,8 @@ class DistributionResults(Results):
             If False, ``exog`` holds the columns of the design even if it is a frame.
         """
         x, index = self.model._rows(exog if transform or exog is None else np.asarray(exog))
-        levels = _levels(q)
-        values = (self._loss.basis(levels) @ self._eta(x)).T
+        levels = check_levels(q)
+        values = self._quantiles(levels, x)
         return (
             _labelled(values, index, levels) if is_list_like(q) else _labelled(values[:, 0], index)
         )
@@ -146,78 +118,17 @@ class DistributionResults(Results):
         (ks, cvm), (ks_p, cvm_p) = np.array(found).tolist()
         return GoodnessOfFit(ks, ks_p, cvm, cvm_p, reps)
 
-    @spell_checked
-    def plot(
-        self,
-        terms: Any = None,
-        *,
-        kind: str = "coefficients",
-        q: Any = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95),
-        alpha: float = 0.05,
-        ax: Any = None,
-    ) -> "Figure":
-        """Plot the coefficients β(p), or a check of the fit.
-
-        Parameters
-        ----------
-        terms : str, int or list, optional
-            The terms or columns to show, each column in a panel. The default is all in the fit.
-        kind : {"coefficients", "qq"}
-            "qq" plots the fitted CDF values against uniform quantiles instead.
-        q : list of float
-            Where to overlay ordinary quantile regressions. An empty list leaves them out.
-        alpha : float, default 0.05
-            The pointwise bands have level 1 − alpha. A penalized fit has none.
-        ax : Axes or array of Axes, optional
-            Where to draw, one for each panel. The default is a new figure.
-        """
-        if check_choice(kind, "kind", ("coefficients", "qq")) == "qq":
-            return plot_uniformity(np.asarray(self.cdf()), self._problem.weights, ax)
-        schema, used = self._parameters.schema, np.unique(self._parameters.row[self._active])
-        rows = used if terms is None else np.array(schema.locate(terms))
-        if not 0 < len(rows) <= _MOST_PANELS:
-            raise ValueError(
-                f"There are {len(rows)} coefficients to plot. Name 1 to {_MOST_PANELS} in terms."
-            )
-        values = np.asarray(self.theta)[rows] @ self._loss.basis(_PLOTTED).T
-        curves = Curves(_PLOTTED, values, self._bands(rows, _PLOTTED, alpha))
-        points = self._quantile_fits(np.union1d(used, rows), rows, _levels(q))
-        return plot_coefficients([schema.names[j] for j in rows], curves, points, ax)
-
     @property
-    def _loss(self) -> IntegratedLoss:
-        assert isinstance(self._problem.loss, IntegratedLoss)
-        return self._problem.loss
+    def _loss(self) -> IntegratedLoss | NonlinearLoss:
+        raise NotImplementedError
 
-    @cached_property
-    def _quiet_covariance(self) -> Covariance:
-        covariance, problem = super()._quiet_covariance, self._problem
-        quartiles = self._loss.basis([0.25, 0.75]) @ problem.eta(self._fit.params)
-        exact = np.count_nonzero((np.abs(quartiles - problem.y) < 10 * self._loss.corner).all(0))
-        if exact <= 0.05 * len(problem.y):
-            return covariance
-        caveat = (
-            f"The fit is perfect at {exact:,} of {len(problem.y):,} rows, where Q(p|x) is flat. "
-            "The response has no density there, so the standard errors should not be trusted."
-        )
-        return replace(covariance, caveats=(*covariance.caveats, caveat))
+    def _quantiles(self, levels: list[float], x: Floats) -> Floats:
+        """Q, as (rows, levels)."""
+        raise NotImplementedError
 
     def _fit_again(self, problem: Problem, settings: Settings) -> Fit:
         """The same estimator on other responses."""
         raise NotImplementedError
-
-    def _bands(self, rows: Ints, levels: Floats, alpha: float) -> Floats | None:
-        """Half the width of the confidence bands of some rows' β(p), if there are any."""
-        return None
-
-    def _quantile_fits(self, columns: Ints, shown: Ints, levels: list[float]) -> Curves | None:
-        """The ``shown`` coefficients of ordinary quantile regressions on some columns."""
-        if not levels or len(columns) > self.nobs:
-            return None
-        layout = Layout(columns, np.zeros_like(columns), 1)
-        problem, levels = replace(self._problem, layout=layout, df_shares=None), sorted(levels)
-        fits = [fit_plain(replace(problem, loss=CheckLoss(q)), Settings()).params for q in levels]
-        return Curves(np.array(levels), np.transpose(fits)[columns.searchsorted(shown)])
 
     def _evaluate(self, function: Callable[[Floats, Floats], Floats], exog: Any, y: Any) -> Any:
         if y is None and exog is not None:
@@ -241,12 +152,13 @@ class DistributionResults(Results):
         if self.crossing > 0:
             notes.append(
                 f"Quantiles cross: Q(p|x) falls at {100 * self.crossing:.2g}% of (x, p). "
-                "A smaller basis may prevent it. cdf is monotone regardless."
+                "A simpler form in p may prevent it. cdf is monotone regardless."
             )
         return notes
 
 
-def _levels(q: Any) -> list[float]:
+def check_levels(q: Any) -> list[float]:
+    """Return one quantile or several as a list."""
     return [check_level(each) for each in (q if is_list_like(q) else [q])]
 
 

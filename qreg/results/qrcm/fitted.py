@@ -12,7 +12,7 @@ from qreg.options import check_level, spell_checked
 from qreg.results import tables
 from qreg.results.fitted import FittedResults, Prediction
 from qreg.results.qrcm.coefficients import CoefficientResults
-from qreg.results.qrcm.distribution import DistributionResults
+from qreg.results.qrcm.theta import ThetaResults
 from qreg.results.wald import half_width
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Problem, Settings
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _CONSTANT = 1e-10  # a function with less than this share of its mean square in its variance
 
 
-class QRCMResults(DistributionResults, FittedResults):
+class QRCMResults(ThetaResults, FittedResults):
     """An estimate of the quantile function Q(p|x) = xᵀθ b(p), with tests and intervals.
 
     `params` holds the free entries of `theta`, row by row.
@@ -124,20 +124,8 @@ class QRCMResults(DistributionResults, FittedResults):
         equal = [self.wald_test(each).pvalue if len(each) else np.nan for each in variations]
         for name, pvalues in (("P(zero)", zero), ("P(equal)", equal)):
             table[name] = [*(cell for p in _marked(pvalues, alpha) for cell in (p, "")), ""]
-        return _wrapped(table)
+        return tables.wrapped(table)
 
 
 def _marked(pvalues: Any, alpha: float) -> list[str]:
     return ["- " if np.isnan(p) else f"{p:.3f}{'*' if p < alpha else ' '}" for p in pvalues]
-
-
-def _wrapped(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """Split a table's columns evenly into as few blocks as fit the width of a summary."""
-    widths = np.array([max(8, len(name), *map(len, table[name])) + 2 for name in table])
-    room = tables.WIDTH - max(map(len, table.index))
-    for count in range(1, len(widths) + 1):
-        blocks = np.array_split(np.arange(len(widths)), count)
-        if all(widths[block].sum() <= room for block in blocks):
-            break
-    parts = [table.iloc[:, block] for block in blocks]
-    return [part[(part.index != "") | (part != "").any(axis=1)] for part in parts]

@@ -2,13 +2,13 @@
 
 from typing import NoReturn
 
-from qreg.results.qrcm.distribution import DistributionResults
+from qreg.results.qrcm.theta import ThetaResults
 from qreg.results.regularized import RegularizedResults, no_test
 from qreg.solvers.path import Path
 from qreg.solvers.problem import Fit, Problem, Settings
 
 
-class RegularizedQRCMResults(DistributionResults, RegularizedResults):
+class RegularizedQRCMResults(ThetaResults, RegularizedResults):
     """A penalized estimate of the quantile function. `refit` gives inference on what it kept."""
 
     def at(self, q: float) -> NoReturn:
