@@ -127,12 +127,12 @@ def refuse_lookalikes(values: Column, name: object) -> None:
             "(dates - dates.min()).dt.days or durations.dt.total_seconds()."
         )
     try:
-        texts = [str(each) for each in pd.unique(present.ravel())]
+        texts = pd.unique(present.ravel())
     except TypeError:
         raise ValueError(
             f"{name!r} holds lists or the like. Give each row a single value."
         ) from None
-    sample = texts[:: len(texts) // _SAMPLED_TEXTS + 1]
+    sample = map(str, texts[:: len(texts) // _SAMPLED_TEXTS + 1])
     filled = [text for text in sample if text.strip().lower() not in _BLANKS]
     if _mostly(_WRITTEN_DATE, filled):
         raise ValueError(
@@ -141,7 +141,8 @@ def refuse_lookalikes(values: Column, name: object) -> None:
             "C() in a formula if they are categories."
         )
     if _mostly(_WRITTEN_NUMBER, filled):
-        offender = next((text for text in texts if not _PLAIN_NUMBER.fullmatch(text)), texts[0])
+        odd = (text for text in map(str, texts) if not _PLAIN_NUMBER.fullmatch(text))
+        offender = next(odd, filled[0])
         raise ValueError(
             f"{name!r} looks numeric, but holds text such as {offender!r}. Clean it and convert it "
             "with pd.to_numeric, or read its file with read_csv's decimal, thousands, na_values or "

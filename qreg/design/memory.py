@@ -15,8 +15,17 @@ def memory_limit() -> float:
     with suppress(ImportError):
         import resource
 
-        limits += [resource.getrlimit(cap)[0] for cap in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min(limit for limit in limits if limit > 0)
+        for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(cap - _mapped(field), 0))
+    return min(limits)
+
+
+def _mapped(field: int) -> int:
+    """Return the bytes that already count towards such a cap, where the system tells."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[field]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 @cache
@@ -45,5 +54,5 @@ def check_fits(n: int, p: int, advice: str, *, overhead: int = 0) -> None:
     if size > memory_limit():
         raise ValueError(
             f"A design of {n:,} rows and {p:,} columns needs {size / 1e9:,.1f} GB, but there are "
-            f"{memory_limit() / 1e9:,.1f} GB of memory. {advice}"
+            f"{memory_limit() / 1e9:,.1f} GB of memory for it. {advice}"
         )

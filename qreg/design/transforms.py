@@ -15,6 +15,7 @@ from scipy.interpolate import BSpline
 
 from qreg._typing import Floats
 from qreg.design.columns import refuse_extreme
+from qreg.design.memory import check_fits
 from qreg.design.table import index_of, take
 
 _MOST_REPEATED_ROWS = 10_000_000
@@ -47,6 +48,8 @@ class Spline:
         inner = self.knots[(self.lower < self.knots) & (self.knots < self.upper)]
         order = self.degree + 1
         knots = np.r_[[self.lower] * order, inner, [self.upper] * order]
+        width = len(self.knots) + order
+        check_fits(len(x), width, "Lower its df.", overhead=len(x) * width)
         basis = BSpline(knots, np.eye(len(inner) + order), self.degree)(_univariate(x))
         return np.pad(basis, ((0, 0), ties))[:, 0 if self.include_intercept else 1 :]
 

@@ -339,3 +339,13 @@ def test_a_dummy_for_each_row_is_refused_before_allocating():
     ids = np.arange(500_000)
     with pytest.raises(ValueError, match=r"500,000 rows.* GB.*'C\(id\)'"):
         build("y ~ x + C(id)", {"y": ids, "x": ids, "id": ids})
+
+
+@pytest.mark.parametrize("term", ["C(k)", "bs(x, 500)"])
+def test_a_cap_on_the_process_counts_as_the_memory(term, monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (10**8, 10**8))
+    monkeypatch.setattr("qreg.design.memory._mapped", lambda _: 10**7)
+    rows = np.arange(50_000)
+    with pytest.raises(ValueError, match=r"50,000 rows.* 0\.1 GB of memory"):
+        build(f"y ~ {term}", {"y": rows, "x": rows, "k": rows % 500})
