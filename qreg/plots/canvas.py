@@ -43,6 +43,15 @@ def caption(name: object) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def strongest(strength: Floats, most: int) -> Ints:
-    """Return the positions of the largest values, in their own order. NaN comes last."""
-    return np.sort(np.argsort(-strength, kind="stable")[:most])
+def legend_above(panel: Any) -> None:
+    """Name a panel's labelled lines where the names hide none of them."""
+    panel.legend(
+        fontsize="x-small", frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2
+    )
+
+
+def strongest(values: Floats, se: Floats, most: int) -> Ints:
+    """Return, in their own order, the rows with the largest |t|, or the largest size without it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        keys = [-np.nan_to_num(np.abs(each)).max(axis=1) for each in (values, values / se)]
+    return np.sort(np.lexsort(keys)[:most])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qreg.plots.canvas import caption, panels, strongest
+from qreg.plots.canvas import caption, legend_above, panels, strongest
 
 _MOST_ROWS = 30
 _ROW = 0.24  # inches
@@ -19,22 +19,23 @@ def plot_forest(
     """Draw summary frames side by side, with one row for each name in any of them.
 
     A frame starts with estimates and standard errors, and ends with any confidence limits. With
-    ``cut``, a long list keeps the names that lie most standard errors from zero.
+    ``cut``, a long list keeps only its strongest names.
     """
-    ratios = pd.concat([each.iloc[:, 0] / each.iloc[:, 1] for each in parts.values()], axis=1)
-    names = ratios.index
-    if cut:
-        names = names[strongest(ratios.abs().max(axis=1).to_numpy(), _MOST_ROWS)]
+    values, se = (pd.concat([each.iloc[:, k] for each in parts.values()], axis=1) for k in (0, 1))
+    names = values.index[
+        strongest(values.to_numpy(), se.to_numpy(), _MOST_ROWS if cut else len(se))
+    ]
     axes = panels(len(parts), ax, height=1.2 + _ROW * len(names))
     for (title, frame), panel in zip(parts.items(), axes, strict=True):
         _draw(frame.reindex(names), alpha, panel)
         panel.set_yticks(range(len(names)), map(caption, names))
-        panel.set(title=caption(title), ylim=(max(len(names), 1) - 0.5, -0.5))
+        panel.set_ylim(max(len(names), 1) - 0.5, -0.5)
+        panel.set_title(caption(title), pad=20 if "refit" in frame else None)
+        if "refit" in frame:
+            legend_above(panel)
         panel.tick_params(labelleft=panel is axes[0])
-    note = f": the {len(names)} of {len(ratios):,} with the largest |t|"
-    axes[0].set_ylabel("parameter" + note * (len(names) < len(ratios)))
-    if len(axes[-1].get_legend_handles_labels()[0]) > 1:
-        axes[-1].legend(fontsize="small")
+    note = f": the strongest {len(names)} of {len(values):,}"
+    axes[0].set_ylabel("parameter" + note * (len(names) < len(values)))
     return axes[0].figure
 
 

@@ -10,19 +10,31 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from qreg._typing import Seed
-from qreg.options import check_choice, spell_checked
+from qreg.options import check_choice, check_count, spell_checked
+from qreg.plots.path import plot_path
+from qreg.progress import with_progress
 from qreg.results import tables
+from qreg.results.lasting import Lasting
 from qreg.results.regularized import RegularizedResults, Shrinkage
+from qreg.results.shown import Displayed
+from qreg.results.stability import StabilitySelection
 from qreg.selection.criteria import CRITERIA, criteria
 from qreg.selection.folds import are_labels, make_folds
 from qreg.selection.search import CV_RULES, RULES, Grid, Search
 from qreg.solvers.problem import Fit
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from qreg.models.base import Model
 
+_KS_NOTE = (
+    "P(KS) tests the fit of the selected terms without the penalty, taking the selection as given. "
+    "It is missing if there are none, or fewer than two rows for each parameter."
+)
 
-class PathResults:
+
+class PathResults(StabilitySelection, Lasting, Displayed):
     """Penalized fits at falling alphas. ``path[i]`` is the results of one of them.
 
     Attributes
@@ -34,6 +46,8 @@ class PathResults:
     converged : bool
         Whether every fit reached ``tol``.
     """
+
+    _choice: tuple[str, float] | None = None  # the last rule to choose, and its alpha
 
     def __init__(self, model: "Model", search: Search, shrinkage: Shrinkage) -> None:
         self.model, self._search, self._shrinkage = model, search, shrinkage
@@ -74,6 +88,7 @@ class PathResults:
         )
 
     @spell_checked
+    @with_progress
     def select(self, rule: str = "cv", *, rng: Seed = None) -> RegularizedResults:
         """Return the fit that a rule chooses.
 
@@ -84,6 +99,8 @@ class PathResults:
             or run one with five folds.
         rng : int or Generator, optional
             For drawing those folds, or for the simulation behind "pivotal".
+        progress : bool, default True
+            Whether slow work shows a bar.
         """
         search = self._search
         if check_choice(rule, "rule", RULES) == "pivotal":
@@ -94,6 +111,7 @@ class PathResults:
         return self._results(search.fits[search.best(rule)], rule)
 
     @spell_checked
+    @with_progress
     def cross_validate(
         self, cv: Any = 5, *, rng: Seed = None, n_jobs: int | None = None
     ) -> pd.DataFrame:
@@ -101,7 +119,7 @@ class PathResults:
 
         Parameters
         ----------
-        cv, rng, n_jobs
+        cv, rng, n_jobs, progress
             As for ``fit_regularized``.
 
         Returns
@@ -119,8 +137,42 @@ class PathResults:
         self._search.cross_validate(make_folds(self._search.problem, cv, rng), n_jobs)
         return self.criteria[["cv", "cv_se"]]
 
-    def summary(self) -> Summary:
-        """Return a table that compares the fits which the rules choose."""
+    @spell_checked
+    def plot(self, terms: Any = None, *, ax: Any = None) -> "Figure":
+        """Plot the estimates, the criteria and any cross-validation against alpha.
+
+        The first ten terms to enter get a colour each. A line marks the alpha that a rule last
+        chose from this path.
+
+        Parameters
+        ----------
+        terms : str, int or list, optional
+            The terms or columns to show. The default is all that are penalized and ever enter.
+        ax : Axes or array of Axes, optional
+            Where to draw, one for each panel, or fewer for only the first of them.
+
+        Returns
+        -------
+        Figure
+            The figure that was drawn on.
+        """
+        return plot_path(self, ax, terms)
+
+    @spell_checked
+    @with_progress
+    def summary(self, *, gof: bool = False, reps: int = 200, rng: Seed = None) -> Summary:
+        """Return a table that compares the fits which the rules choose.
+
+        Parameters
+        ----------
+        gof : bool, default False
+            Add the Kolmogorov-Smirnov p-value of each fit's refit, as in table 4.3 of Sottile,
+            "Penalized regression and clustering in high-dimensional data".
+        reps, rng
+            As for the refit's ``gof``.
+        progress : bool, default True
+            Whether slow work shows a bar.
+        """
         search, model = self._search, self.model
         rules = [*(CV_RULES if search.validation else ()), *CRITERIA]
         chosen = [self[search.best(rule, quiet=True)] for rule in rules]
@@ -134,6 +186,8 @@ class PathResults:
             },
             pd.Index(rules, name="rule"),
         )
+        if gof:
+            cells["P(KS)"] = _ks_cells(chosen, check_count(reps, "reps"), rng)
         left = [
             ("Dep. Variable:", model.endog_names),
             ("Model:", type(model).__name__),
@@ -146,7 +200,8 @@ class PathResults:
             ("Alpha Range:", f"{self.alphas[0]:.4g} to {self.alphas[-1]:.4g}"),
             ("Worst Optimality:", f"{self.optimality.max():.1e}"),
         ]
-        return tables.summary(f"Penalized {model._title} Path", left, right, [cells], [])
+        notes = [_KS_NOTE] if gof else []
+        return tables.summary(f"Penalized {model._title} Path", left, right, [cells], notes)
 
     @property
     def _index(self) -> pd.Index:
@@ -158,6 +213,15 @@ class PathResults:
 
     def _results(self, fit: Fit, rule: str | None = None) -> RegularizedResults:
         search = self._search
+        if rule is not None:
+            self._choice = rule, float(fit.alpha)
         return self.model._Regularized(
             self.model, search.problem, search.settings, fit, self._shrinkage, self, rule
         )
+
+
+def _ks_cells(fits: list[RegularizedResults], reps: int, rng: Seed) -> list[str]:
+    """Rules that select the same parameters share one test."""
+    distinct = {tuple(fit._kept): fit for fit in fits if 0 < len(fit._kept) <= fit.nobs / 2}
+    found = {kept: f"{fit.refit().gof(reps, rng).pvalue:.3f}" for kept, fit in distinct.items()}
+    return [found.get(tuple(fit._kept), "-") for fit in fits]

@@ -40,7 +40,8 @@ class Shown(Displayed):
         ----------
         terms : str, int or list, optional
             The terms or columns to show. The default is those in the fit, less the intercept in a
-            forest plot, up to the 30 rows or 12 panels with the largest t statistics.
+            forest plot, up to the 30 rows or 12 panels with the largest |t|, or the largest
+            estimates if there are no standard errors.
         alpha : float, default 0.05
             The intervals have level 1 − alpha.
         ax : Axes or array of Axes, optional
@@ -79,15 +80,14 @@ def _against_q(process: Any, terms: Any, alpha: float, ax: Any) -> Any:
     if terms is not None:
         rows = used = _located(parameters, terms)
     elif len(used) > _MOST_PANELS:
-        ratios = pd.DataFrame(values) / np.asarray(process.bse)
-        rows = used[strongest(ratios.abs().max(axis=1).to_numpy()[used], _MOST_PANELS)]
+        rows = used[strongest(values[used], np.asarray(process.bse)[used], _MOST_PANELS)]
     if hasattr(process, "pvalues"):
         widths = np.diff(np.asarray(process.conf_int(alpha))).reshape(len(order), -1).T
         half = widths[rows][:, order] / 2
     curves = Curves(process.q[order], values[rows][:, order], half)
     figure = plot_coefficients(np.array(parameters.names)[rows].tolist(), curves, None, ax, "q")
     if len(rows) < len(used) and ax is None:
-        figure.suptitle(f"The {len(rows)} of {len(used):,} coefficients with the largest |t|")
+        figure.suptitle(f"The strongest {len(rows)} of {len(used):,} coefficients")
     return figure
 
 

@@ -4,6 +4,7 @@ import copy
 import csv
 import html
 import io
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
@@ -34,6 +35,7 @@ _LATEX = str.maketrans(
     | {each: f"${each}$" for each in "<>|"}
     | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
 )
+_FORMULA = re.compile(r"[=+@]|-(?!$|inf$|[\d.]+(e[+-]\d+)?\*?$)")  # but not a negative number
 
 
 class EscapedSummary(Summary):
@@ -50,7 +52,7 @@ class EscapedSummary(Summary):
         rows += [[str(cell.data).strip() for cell in row] for each in self.tables for row in each]
         rows += [[line] for line in (self.extra_txt or "").splitlines()]
         out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(rows)
+        csv.writer(out, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
         return out.getvalue()
 
     def _escaped(self, escape: Callable[[str], str]) -> Summary:
@@ -63,6 +65,11 @@ class EscapedSummary(Summary):
             for cell in (cell for row in table for cell in row):
                 cell.data = escape(str(cell.data))
         return out
+
+
+def _as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    return f"'{cell}" if _FORMULA.match(cell.lstrip()) else cell
 
 
 def number(value: float, decimals: int = 4) -> str:

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from statsmodels.datasets import engel
 
 from qreg import QRCM, QuantReg
-from qreg.plots.path import plot_path
 
 DATA = engel.load_pandas().data
 
@@ -39,9 +38,10 @@ def test_qq(fit):
 def test_a_path_of_any_model(model):
     path = model.from_formula("foodexp ~ income", DATA).fit_path(n_alphas=8)
     path.cross_validate(2)
-    estimates, criteria, validation = plot_path(path, Figure().subplots(3)).axes
-    first = estimates.lines[0]
-    assert_allclose(first.get_ydata(), path.params[first.get_label()])
+    estimates, criteria, validation = path.plot(ax=Figure().subplots(3)).axes
+    drawn = [line.get_ydata() for line in estimates.lines]
+    slopes = path.params.filter(like="income")
+    assert_allclose(drawn[: slopes.shape[1]], slopes.T)
     assert criteria.lines[3].get_xdata()[0] == path.select("bic").alpha
     assert_allclose(validation.lines[0].get_ydata(), path.criteria["cv"])
 
