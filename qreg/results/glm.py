@@ -51,7 +51,7 @@ class LikelihoodLinearization(SmoothLinearization):
         It then pushes rows that are already fitted perfectly. Parameters that a penalty holds back
         have a gradient, and take no part.
         """
-        if not (perfect := at_bound(self.problem, self.eta)).any():
+        if not (perfect := _at_bound(self.problem, self.eta)).any():
             return False
         gradient = self.x.adjoint(self.gradient * self.weights, self.x.everything)
         loose = np.flatnonzero(np.abs(gradient) < 1e-6)
@@ -88,7 +88,7 @@ def _(loss: MultinomialLoss, problem: Problem, params: Floats) -> Linearization:
     return LikelihoodLinearization(problem, params)
 
 
-def at_bound(problem: Problem, eta: Floats) -> Any:
+def _at_bound(problem: Problem, eta: Floats) -> Any:
     """Which rows of a discrete response give some outcome a probability near 0."""
     loss = problem.loss
     if isinstance(loss, DevianceLoss):
@@ -112,6 +112,8 @@ class Nonrobust(Sandwich):
 
 def named_estimator(cov_type: Any) -> Any:
     """Return the estimator for the two names of the model's own covariance, or else the name."""
+    if cov_type in ("HC0", "HC1", "HC2", "HC3"):
+        raise ValueError(f'For cov_type={cov_type!r} use "sandwich", which is HC1.')
     return Nonrobust() if cov_type in ("nonrobust", "iid") else cov_type
 
 
@@ -171,7 +173,7 @@ class LikelihoodResults(Results):
 
     @property
     def _is_separated(self) -> bool:
-        near = at_bound(self._problem, self._problem.eta(self._fit.params)).any()
+        near = _at_bound(self._problem, self._problem.eta(self._fit.params)).any()
         testable = near and 0 < len(self._active) <= self.nobs
         return bool(testable and self._as_estimate.linearized().caveats())
 

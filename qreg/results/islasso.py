@@ -13,7 +13,7 @@ from qreg.solvers.problem import Fit, Problem, Settings
 _METHOD = (
     "These are induced-smoothing lasso estimates. The p-values test that a coefficient is zero. "
     "The intervals are centred on shrunken estimates, and cover an effect that is not zero less "
-    "often than their level says."
+    "often than their level says. A large alpha shrinks a weak coefficient's interval to a point."
 )
 
 

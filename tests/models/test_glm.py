@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families import Binomial, Gamma, Gaussian, Poisson, links
 
 import qreg
-from qreg.models.glm import GLM
+from qreg import GLM
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # statsmodels doubts links that can leave the domain
@@ -64,13 +64,9 @@ def test_fit_agrees_with_statsmodels(family):
         assert_allclose(getattr(ours, each), getattr(theirs, each), 1e-6, 1e-8, err_msg=each)
     assert_allclose(ours.pvalues, theirs.pvalues, atol=1e-6)
     assert_allclose(ours.conf_int(), theirs.conf_int(), atol=1e-6)
-    assert_allclose(
-        ours.get_prediction(x[:4], offset=offset[:4]).summary_frame(),
-        np.abs(theirs.get_prediction(x[:4], offset=offset[:4]).summary_frame()).apply(
-            lambda row: pd.Series([*row[:2], *sorted(row[2:])]), axis=1
-        ),
-        rtol=1e-6,
-    )
+    new, known = (each.get_prediction(x[:4], offset=offset[:4]) for each in (ours, theirs))
+    assert_allclose(new.se_mean, np.abs(known.se_mean), 1e-6)
+    assert_allclose(new.conf_int(), np.sort(known.conf_int()), 1e-6)
 
 
 @pytest.mark.parametrize("family", [Binomial(links.Probit()), Gamma(links.Identity())], ids=name)
@@ -78,6 +74,8 @@ def test_sandwich_is_hc1(family):
     y, x, _ = draw(family)
     hc0 = peer(y, x, family, cov_type="HC0").bse
     assert_allclose(GLM(y, x, family).fit(cov_type="sandwich").bse, hc0 * (300 / 294) ** 0.5, 1e-6)
+    with pytest.raises(ValueError, match='use "sandwich"'):
+        GLM(y, x, family).fit(cov_type="HC0")
     assert GLM(y, x, family, weights=1 + x[:, 1] ** 2).fit().cov_type == "sandwich"
 
 

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import qreg
-from qreg.models.glm import GLM
-from qreg.models.multinomial import MNLogit
+from qreg import GLM, MNLogit
 
 PENALTIES = ["lasso", "elastic_net", "ridge", "adaptive_lasso", "scad", "mcp", "group_lasso"]
 PENALTIES += ["adaptive_group_lasso", "group_scad", "group_mcp", "sparse_group_lasso"]
@@ -27,7 +26,9 @@ def draw(n=300, p=5, k=3):
 def data():
     y, x = draw()
     frame = pd.DataFrame(x[:, 1:], columns=list("abcde"))
-    return frame.assign(mode=np.array(["bus", "car", "foot"])[y], e=pd.qcut(frame.e, 3, list("xyz")))
+    return frame.assign(
+        mode=np.array(["bus", "car", "foot"])[y], e=pd.qcut(frame.e, 3, list("xyz"))
+    )
 
 
 def test_fit_agrees_with_statsmodels():
@@ -67,7 +68,10 @@ def test_lasso_reaches_cvxpy(shape, grouped):
     assert fit.objective == pytest.approx(objective.value, rel=1e-10)
     assert_allclose(fit.params[:2].sum(axis=1), 0, atol=1e-12)
     again = MNLogit(y, x).fit_regularized(
-        penalty=penalty, alpha=0.02, standardize=False, start_params=fit.params + np.eye(len(x.T), 1)
+        penalty=penalty,
+        alpha=0.02,
+        standardize=False,
+        start_params=fit.params + np.eye(len(x.T), 1),
     )
     assert again.n_iter == 0
 
