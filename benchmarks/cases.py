@@ -35,6 +35,7 @@ TASKS = {
     # qrcmNP penalizes on an internal scale that cannot be turned off. So each side standardizes,
     # walks its own 70 alphas down to 1e-4 of the largest, and is scored on its last fit's loss.
     "QRCM lasso": Task(obj.integrated),
+    "multinomial lasso": Task(obj.multinomial_path, 0.5, obj.multinomial_scores),
 }
 
 
@@ -85,4 +86,5 @@ CASES = [
     Case(14, "QRCM with bse", "qrcm_large", 20, ["qrcm"]),
     Case(15, "QRCM gof", "qrcm_small", 20, ["qrcm"]),
     Case(16, "QRCM lasso", "qrcm_small", 50, ["qrcmNP"]),
+    Case(17, "multinomial lasso", "snps", 1, ["glmnet"], (), 0.05),
 ]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import eval_sh_legendre
+from scipy.special import eval_sh_legendre, log_softmax
 
 from .job import Job
 from .problems import TINY_ROWS
@@ -77,6 +77,13 @@ def coupled_path(job: Job, params: np.ndarray) -> np.ndarray:
     return loss.mean(1) + lasso(job, mean) + lasso(job, scale)
 
 
+def multinomial_path(job: Job, params: np.ndarray) -> np.ndarray:
+    """Each alpha's coefficients come class by class."""
+    theta = params.reshape(len(job.alphas), -1, job.x.shape[1])
+    chances = log_softmax(theta @ job.x.T, axis=1)[:, job.y.astype(int), np.arange(len(job.y))]
+    return job.alphas * abs(theta[..., 1:]).sum((1, 2)) - chances.mean(1)
+
+
 def composite(job: Job, params: np.ndarray) -> np.ndarray:
     intercepts, slopes = np.split(params, [len(job.levels)])
     return quantiles(job, np.array([[b, *slopes] for b in intercepts])).mean(keepdims=True)
@@ -115,6 +122,11 @@ def expectile_scores(y: np.ndarray, q: float) -> np.ndarray:
 def coupled_scores(y: np.ndarray, q: float) -> np.ndarray:
     scale = expectile_scores(y, q)
     return np.array([expectile_scores(y, 0.5) + scale, scale])
+
+
+def multinomial_scores(y: np.ndarray, q: float) -> np.ndarray:
+    members = y == np.unique(y)[:, None]
+    return members - members.mean(1, keepdims=True)
 
 
 def alpha_max(job: Job, scores: np.ndarray) -> float:

@@ -63,6 +63,7 @@ run <- function() switch(paste0(side, ": ", task),
     fit <- piqr(y ~ x, ~ slp(p, 3), nlambda = 70, lambda.min.ratio = 1e-4, display = FALSE)
     t(tail(fit$coefficients, 1)[[1]])
   },
+  "glmnet: multinomial lasso" = glmnet(x, y, "multinomial", lambda = alphas, standardize = FALSE),
   stop("no such side and task")
 )
 
@@ -76,4 +77,6 @@ for (attempt in 1:3) {
   best <- min(best, as.numeric(Sys.time() - start, units = "secs"))
   if (best > 5) break
 }
+# glmnet's coefficients are sparse, and it is not charged for making them dense.
+if (package == "glmnet") params <- as.matrix(do.call(rbind, coef(params)))
 writeBin(c(best, as.vector(params)), file.path(folder, "result"))

@@ -75,6 +75,9 @@ def _qreg_calls(qreg: ModuleType, job: Job) -> Calls:
         "QRCM lasso": lambda: (
             qreg.QRCM(y, x, basis="slp(p, 3)").fit_path(n_alphas=70, alpha_min_ratio=1e-4)
         ).params[-1],
+        "multinomial lasso": lambda: (
+            qreg.MNLogit(y, x).fit_path(alphas=job.alphas, standardize=False).params
+        ),
     }
 
 
