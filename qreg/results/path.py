@@ -47,8 +47,6 @@ class PathResults(StabilitySelection, Lasting, Displayed):
         Whether every fit reached ``tol``.
     """
 
-    _choice: tuple[str, float] | None = None  # the last rule to choose, and its alpha
-
     def __init__(self, model: "Model", search: Search, shrinkage: Shrinkage) -> None:
         self.model, self._search, self._shrinkage = model, search, shrinkage
         self.alphas, self.df, self.loss, self.objective, self.optimality = np.array(
@@ -206,6 +204,11 @@ class PathResults(StabilitySelection, Lasting, Displayed):
     @property
     def _index(self) -> pd.Index:
         return pd.Index(self.alphas, name="alpha")
+
+    @cached_property
+    def _choice(self) -> tuple[str, float] | None:
+        """The last rule to choose a fit and its alpha, which `_results` sets."""
+        return None
 
     @cached_property
     def _criteria(self) -> dict[str, Any]:

@@ -45,7 +45,10 @@ class EscapedSummary(Summary):
         return self._escaped(lambda text: html.escape(text, quote=False)).as_html()
 
     def as_latex(self) -> str:
-        return self._escaped(lambda text: text.translate(_LATEX)).as_latex()
+        """Set each table apart: statsmodels joins them, and fails if the last is the narrowest."""
+        escaped = self._escaped(lambda text: text.translate(_LATEX))
+        notes = (escaped.extra_txt or "").replace("\n", " \\newline\n ")
+        return "\n\n".join([*(table.as_latex_tabular() for table in escaped.tables), notes])
 
     def as_csv(self) -> str:
         rows = [[self.tables[0].title]]
