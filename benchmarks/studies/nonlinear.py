@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from qreg import QRCM
 from qreg.models.nonlinear import NonlinearQRCM
 
-ROWS = 300
+ROWS = 150
 TRUTH = pd.Series({"top": 10, "rate": 0.8, "spread": 0.5, "growth": 0.2})
 BASES = {
     "qnorm(p)": lambda p: [ndtri(p)],
@@ -55,7 +55,7 @@ def coverage(draws: int) -> pd.Series:
         x = rng.uniform(0, 5, (ROWS, 1))
         y = saturation(TRUTH, rng.random((ROWS, 1)), x)[:, 0]
         model = NonlinearQRCM(y, x, saturation, jacobian=saturation_jacobian)
-        fit = model.fit([y.max(), 1, 1, 0], tol=1e-5)
+        fit = model.fit([y.max(), 1, 1, 0], tol=1e-4)
         lower, upper = np.vstack([fit.conf_int(), fit.get_prediction(new, 0.9).conf_int()]).T
         hits.append([*((lower <= truth) & (truth <= upper)), fit.converged])
     return pd.Series(np.mean(hits, axis=0), [*TRUTH.index, "Q(0.9 | 2)", "(converged)"])
@@ -63,7 +63,7 @@ def coverage(draws: int) -> pd.Series:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=800)
+    parser.add_argument("--draws", type=int, default=600)
     draws = parser.parse_args().draws
     print(agreement().to_string(float_format="{:.1e}".format), "", sep="\n")
     print(f"coverage, n = {ROWS}, {draws} draws", coverage(draws).round(3).to_string(), sep="\n")

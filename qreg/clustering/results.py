@@ -13,12 +13,13 @@ from qreg.exceptions import listing
 from qreg.options import check_choice, spell_checked
 from qreg.plots import clusters as plots
 from qreg.results import tables
+from qreg.results.shown import Displayed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ClusterResults:
+class ClusterResults(Displayed):
     """Clusters of curves, labelled with pandas if the curves were.
 
     Attributes

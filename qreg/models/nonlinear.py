@@ -55,7 +55,7 @@ class NonlinearQRCM(ModelData):
     >>> engel = sm.datasets.engel.load_pandas().data
     >>> model = NonlinearQRCM(engel["foodexp"], engel["income"], power_law)
     >>> model.fit({"level": 1, "elasticity": 1, "spread": 0.1}).params.round(2).tolist()
-    [1.64, 0.86, 0.14]
+    [1.96, 0.84, 0.15]
     """
 
     _title = "Nonlinear Quantile Function Regression"

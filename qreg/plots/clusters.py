@@ -39,6 +39,7 @@ def plot_tree(tree: Floats, labels: Ints, names: list[Any], ax: Any = None) -> A
         labels=[caption(each) for each in names],
         no_labels=len(names) > _MOST_NAMES,
         leaf_rotation=90,
+        leaf_font_size=7,
         link_color_func=colours.__getitem__,
         ax=panel,
     )

@@ -66,7 +66,7 @@ class NonlinearQRCMResults(DistributionResults, FittedResults):
         raise NotImplementedError("NonlinearQRCM has sandwich standard errors only.")
 
     @spell_checked
-    def plot(self, *, ax: Any = None) -> "Figure":
+    def plot(self, *, ax: Any = None) -> "Figure":  # type: ignore[override]
         """Plot the fitted CDF values against uniform quantiles, on ``ax`` or in a new figure."""
         return plot_uniformity(np.asarray(self.cdf()), self._problem.weights, ax)
 

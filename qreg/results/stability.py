@@ -12,6 +12,7 @@ from qreg.options import check_count, check_share, spell_checked
 from qreg.plots.stability import plot_stability
 from qreg.results import tables
 from qreg.results.regularized import Shrinkage
+from qreg.results.shown import Displayed
 from qreg.selection.search import Search
 from qreg.selection.stability import Halves, selection_frequencies
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _RUNNERS_UP = 10
 
 
-class StabilityResults:
+class StabilityResults(Displayed):
     """How often each penalized term or group was selected in random halves of the data.
 
     Attributes
@@ -144,7 +145,8 @@ class StabilitySelection:
             raise ValueError(f"count={count} asks for more than the {len(names)} penalized terms.")
         if max_terms is None:
             max_terms = max(math.ceil(math.sqrt(0.8 * len(names))), count or 0)
-        halves = Halves(search.problem, None if groups is None else self._cluster_codes(groups))
+        clusters = None if groups is None else self._cluster_codes(groups)
+        halves = Halves(search.problem, clusters, self.model._design.schema.classes is not None)
         shares, mean_entered = selection_frequencies(
             search, term, halves, reps, check_count(max_terms, "max_terms"), rng, n_jobs
         )

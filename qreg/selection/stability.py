@@ -20,10 +20,10 @@ from qreg.solvers.problem import Problem
 class Halves:
     """Draws half the rows, or half the clusters, from each class of the response."""
 
-    def __init__(self, problem: Problem, clusters: Ints | None) -> None:
+    def __init__(self, problem: Problem, clusters: Ints | None, categorical: bool = False) -> None:
         self.problem, self.clusters = problem, clusters
         values, classes = np.unique(problem.y, return_inverse=True)
-        classes *= len(values) == 2 or getattr(problem.loss, "is_categorical", False)
+        classes *= categorical or len(values) == 2 or getattr(problem.loss, "is_categorical", False)
         if clusters is None:
             if (problem.counts % 1).any():
                 raise ValueError("stability halves the repeats, so freq_weights must be whole.")
