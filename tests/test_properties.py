@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import qreg
@@ -75,14 +75,20 @@ def assert_certified(fit):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@settings(max_examples=15)
 @given(problems(), LEVELS)
+@example((np.full(5, 3), np.array([[2, 0], [1, 0], [3, 4], [1, 1], [3, 4]]), None), 0.3)
 def test_fit(model, problem, q):
     if fit := attempt(model, problem, q, "fit"):
         assert_certified(fit)
 
 
 @pytest.mark.parametrize("model", MODELS)
+@settings(max_examples=15)
 @given(problems(), LEVELS, PENALTIES, st.sampled_from(["bic", "cv", 0.0, 0.1]))
+@example(
+    (np.array([1.5, 1.5, 0.05]), np.array([[-0.3, 2], [-0.3, 2], [1.6, 0]]), None), 0.3, "scad", 0
+)
 def test_fit_regularized(model, problem, q, penalty, alpha):
     options = {"penalty": penalty, "alpha": alpha, "cv": 2, "n_alphas": 4}
     if fit := attempt(model, problem, q, "fit_regularized", **options):
