@@ -17,6 +17,7 @@ from qreg.options import (
     refuse_unknown,
 )
 from qreg.penalties import Grouped, Penalty, as_penalty
+from qreg.progress import with_progress
 from qreg.results.cov_types import choose_estimator
 from qreg.results.fitted import FittedResults
 from qreg.results.parameters import Parameters
@@ -43,6 +44,7 @@ class Model(ModelData, ABC):
     _Fitted: ClassVar[type[FittedResults]] = FittedResults
     _Regularized: ClassVar[type[RegularizedResults]] = RegularizedResults
 
+    @with_progress
     def fit(
         self,
         q: Any = None,
@@ -82,6 +84,8 @@ class Model(ModelData, ABC):
             For the bootstrap. Without it every run draws the same.
         n_jobs : int, optional
             Threads for the bootstrap. The default is all cores, unless the data are small.
+        progress : bool, default True
+            Show a bar, in a terminal or a notebook, once the work has run for a few seconds.
         **loss_options
             The options that the model's class lists, such as ``smoothing``.
 
@@ -101,6 +105,7 @@ class Model(ModelData, ABC):
         results._estimator = estimator
         return results
 
+    @with_progress
     def fit_regularized(
         self,
         q: Any = None,
@@ -139,7 +144,7 @@ class Model(ModelData, ABC):
             Threads for the folds. The default is all cores, unless the data are small.
         penalty, alphas, n_alphas, alpha_min_ratio, standardize
             As for `fit_path`.
-        q, method, tol, max_iter, start_params, **loss_options
+        q, method, tol, max_iter, start_params, progress, **loss_options
             As for `fit`. ``start_params`` needs a number for ``alpha``.
 
         Returns
@@ -167,6 +172,7 @@ class Model(ModelData, ABC):
             results._tuning = Tuning(grid, folds, n_jobs)
         return results.refit() if refit else results
 
+    @with_progress
     def fit_path(
         self,
         q: Any = None,
@@ -201,7 +207,7 @@ class Model(ModelData, ABC):
             True makes the fit independent of the units of the data and of how a group is coded.
             "columns" only centres and scales the columns. False penalizes the parameters as they
             are. They come back in the units of the data in every case.
-        q, method, tol, max_iter, **loss_options
+        q, method, tol, max_iter, progress, **loss_options
             As for `fit`.
 
         Returns

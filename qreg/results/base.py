@@ -13,8 +13,11 @@ from qreg.inference.covariance import Covariance
 from qreg.inference.cusum import cusum_test
 from qreg.inference.estimators import Estimate, Sandwich
 from qreg.options import check_count, generator, spell_checked
+from qreg.progress import with_progress
 from qreg.results import tables
 from qreg.results.goodness import GoodnessOfFit
+from qreg.results.lasting import Lasting
+from qreg.results.shown import Shown
 from qreg.selection.criteria import criteria, target_losses
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Layout, Problem, Settings
@@ -23,7 +26,7 @@ if TYPE_CHECKING:
     from qreg.models.base import Model
 
 
-class Results:
+class Results(Shown, Lasting):
     """An estimate and what follows from it.
 
     Vectors and matrices are labelled with pandas if the input was. Costly parts are computed on
@@ -136,6 +139,7 @@ class Results:
         return float(1 - target_losses(problem, [self._fit])[0] / baseline) if baseline else np.nan
 
     @spell_checked
+    @with_progress
     def gof(self, reps: int = 200, rng: Seed = None) -> GoodnessOfFit:
         """Test whether the terms describe the data, or a curve or interaction is missing.
 
@@ -149,6 +153,8 @@ class Results:
             ``cov_type``, or within runs of rows for "HAC".
         rng : int or Generator, optional
             For those signs. Without it every run draws the same.
+        progress : bool, default True
+            Show a bar, in a terminal or a notebook, once the work has run for a few seconds.
 
         Returns
         -------

@@ -9,6 +9,7 @@ from qreg.inference.covariance import Covariance
 from qreg.options import spell_checked
 from qreg.results import tables
 from qreg.results.parameters import Parameters
+from qreg.results.shown import Shown
 from qreg.results.wald import WaldInference
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _METHOD = (
 )
 
 
-class DebiasedResults(WaldInference):
+class DebiasedResults(Shown, WaldInference):
     """Estimates of chosen terms, with tests and intervals that allow for the selection.
 
     Attributes
@@ -41,14 +42,15 @@ class DebiasedResults(WaldInference):
         values: Floats,
         covariance: Covariance,
     ) -> None:
-        self.model, self.nobs, self._source = source.model, source.nobs, source
+        self.model, self.nobs = source.model, source.nobs
+        self._facts, self._source_df = source._facts(), source.df_resid
         self._parts = parameters, values, covariance
         self.params, self.bse = parameters.label(values.copy()), parameters.label(covariance.bse())
 
     @property
     def df_resid(self) -> float:
         """The rows less the penalized fit's degrees of freedom, but at least half the rows."""
-        return max(self._source.df_resid, self.nobs / 2)
+        return max(self._source_df, self.nobs / 2)
 
     @spell_checked
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
@@ -56,7 +58,7 @@ class DebiasedResults(WaldInference):
         title = title or f"Debiased {self.model._title} Results"
         cells = tables.frame_cells(self.summary_frame(alpha))
         notes = [_METHOD, *self._parts[2].caveats]
-        return tables.summary(title, *self._source._facts(), [cells], notes)
+        return tables.summary(title, *self._facts, [cells], notes)
 
     def __repr__(self) -> str:
         return f"<Debiased results for {self.model.endog_names}: {len(self.params)} parameters>"

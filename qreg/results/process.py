@@ -17,14 +17,16 @@ from qreg.options import check_level, generator, is_number, spell_checked
 from qreg.results import tables
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults
+from qreg.results.lasting import Lasting
 from qreg.results.regularized import RegularizedResults, no_test
+from qreg.results.shown import Shown
 from qreg.results.wald import half_width
 from qreg.solvers.process import crossing_tolerance
 
 Each = TypeVar("Each", bound=Results)
 
 
-class Process(Generic[Each]):
+class Process(Shown, Lasting, Generic[Each]):
     """Fits at several levels. ``res[0.5]`` is the results at one, and iterating gives them all.
 
     Tables have one column for each level, in the order given.
@@ -161,7 +163,7 @@ class Process(Generic[Each]):
         cells.loc["Pseudo R-squared"] = [f"{fit.prsquared:.4f} " for fit in self]
         cells.index.name = "q"
         notes += [*self._doubts(), *self._first._setting_notes()]
-        notes += filter(None, [self._crossing(np.asarray(self.fittedvalues))])
+        notes += filter(None, [self._fitted_crossing])
         title = title or f"{self.model._title} Results"
         return tables.summary(title, left, right[:1], tables.wrapped(cells), notes)
 
@@ -208,10 +210,17 @@ class Process(Generic[Each]):
         x, index = self.model._rows(exog)
         return x @ self._values, index
 
+    @cached_property
+    def _tolerance(self) -> float:
+        return 10 * crossing_tolerance(self._first._problem)
+
+    @cached_property
+    def _fitted_crossing(self) -> str | None:
+        return self._crossing(self._predicted(None)[0])
+
     def _crossing(self, values: Floats) -> str | None:
         """A sentence about the rows whose predictions are out of order, if there are any."""
-        tolerance = 10 * crossing_tolerance(self._first._problem)
-        falls = np.diff(values[:, np.argsort(self.q)], axis=1) < -tolerance
+        falls = np.diff(values[:, np.argsort(self.q)], axis=1) < -self._tolerance
         if not (count := np.count_nonzero(falls.any(axis=1))):
             return None
         return (

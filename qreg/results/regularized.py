@@ -1,5 +1,6 @@
 """The results of a penalized fit."""
 
+import copy
 from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
@@ -13,6 +14,7 @@ from qreg.exceptions import InferenceWarning, listing, warn
 from qreg.inference.debiasing import debias
 from qreg.inference.estimators import Estimate
 from qreg.options import check_level, generator, spell_checked
+from qreg.progress import with_progress
 from qreg.results import tables
 from qreg.results.base import Results
 from qreg.results.debiased import DebiasedResults
@@ -115,6 +117,7 @@ class RegularizedResults(Results):
         raise no_test("confidence intervals")
 
     @spell_checked
+    @with_progress
     def refit(self, split: float | None = None, *, rng: Seed = None) -> FittedResults:
         """Fit the selected columns again without a penalty.
 
@@ -126,6 +129,8 @@ class RegularizedResults(Results):
             `selected`. By default all rows serve for both, and it takes the selection as given.
         rng : int or Generator, optional
             For splitting the rows. Without it every run splits them the same way.
+        progress : bool, default True
+            Show a bar, in a terminal or a notebook, once the work has run for a few seconds.
 
         Returns
         -------
@@ -134,6 +139,8 @@ class RegularizedResults(Results):
         """
         if split is None:
             self._check_refit(self._kept, self.nobs)
+            if not isinstance(self._problem.y, np.ndarray) and self._shown_refit is not None:
+                return copy.copy(self._shown_refit)  # which outlasts remove_data
             return self._refitted(warn_omitted=True)
         random, n = generator(rng), len(self._problem.y)
         # A stream of its own: the same seed may have drawn the folds, or the user's data.
@@ -153,6 +160,7 @@ class RegularizedResults(Results):
         return refit
 
     @spell_checked
+    @with_progress
     def debias(self, terms: Any = None, *, n_jobs: int | None = None) -> DebiasedResults:
         """Estimate chosen terms, selected or not, with inference that allows for the selection.
 
@@ -166,6 +174,8 @@ class RegularizedResults(Results):
             Terms or columns, by name or position. The default is all.
         n_jobs : int, optional
             Threads for the fits. The default is one.
+        progress : bool, default True
+            Show a bar, in a terminal or a notebook, once the work has run for a few seconds.
 
         Returns
         -------

@@ -14,6 +14,7 @@ from qreg.design.constraints import linear_constraint
 from qreg.exceptions import listing
 from qreg.inference.covariance import Covariance, wald
 from qreg.options import check_level, spell_checked
+from qreg.results.lasting import Lasting
 from qreg.results.parameters import Parameters
 
 
@@ -22,7 +23,7 @@ def half_width(se: Floats, df: float, alpha: float) -> Floats:
     return special.stdtrit(df, 1 - check_level(alpha, "alpha") / 2) * se
 
 
-class WaldInference(ABC):
+class WaldInference(Lasting, ABC):
     """The t and Wald tests of statsmodels' results, under the same names."""
 
     use_t = True
