@@ -90,7 +90,9 @@ class CompositeFitted(Composite, FittedResults):
         distance = np.abs(self.q - (0.5 if q is None else check_level(q)))
         if q is not None and distance.min() > 1e-9:
             raise ValueError(f"q={q} was not fitted. The quantiles are {self.q.tolist()}.")
-        return self._prediction(exog, self.model._response(np.eye(len(self.q)))[:, distance.argmin()])
+        return self._prediction(
+            exog, self.model._response(np.eye(len(self.q)))[:, distance.argmin()]
+        )
 
 
 class CompositeRegularized(Composite, RegularizedResults):

@@ -166,12 +166,12 @@ class CoupledRegularized(Coupled, RegularizedResults):
     @property
     def selected_mean(self) -> list[Any]:
         """The terms or groups that move the mean."""
-        return _in_part(RegularizedResults.selected.func(self), "mean")
+        return _in_part(self._selected_units(), "mean")
 
     @property
     def selected_scale(self) -> list[Any]:
         """The terms or groups that move the spread."""
-        return _in_part(RegularizedResults.selected.func(self), "scale")
+        return _in_part(self._selected_units(), "scale")
 
     def test_heteroscedasticity(self) -> ContrastResults:
         """Test the selected slopes of the scale in the refit, taking the selection as given."""

@@ -53,6 +53,7 @@ class PathResults(StabilitySelection, Lasting, Displayed):
             [(fit.alpha, fit.df, fit.loss, fit.objective, fit.optimality) for fit in search.fits]
         ).T
         self.converged = bool((self.optimality <= search.settings.tol).all())
+        self._choice: tuple[str, float] | None = None  # the last rule to choose, and its alpha
 
     @cached_property
     def params(self) -> Any:
@@ -204,11 +205,6 @@ class PathResults(StabilitySelection, Lasting, Displayed):
     @property
     def _index(self) -> pd.Index:
         return pd.Index(self.alphas, name="alpha")
-
-    @cached_property
-    def _choice(self) -> tuple[str, float] | None:
-        """The last rule to choose a fit and its alpha, which `_results` sets."""
-        return None
 
     @cached_property
     def _criteria(self) -> dict[str, Any]:
