@@ -25,6 +25,7 @@ from qreg.models.coupled import CoupledExpectileReg
 from qreg.models.expectile import ExpectileReg
 from qreg.models.glm import GLM
 from qreg.models.multinomial import MNLogit
+from qreg.models.nonlinear import NonlinearQRCM
 from qreg.models.qrcm import QRCM
 from qreg.models.quantile import QuantReg
 from qreg.penalties import (
@@ -38,6 +39,7 @@ from qreg.penalties import (
     Lasso,
     SparseGroupLasso,
 )
+from qreg.saving import load
 
 __version__ = "0.1.0"
 
@@ -60,9 +62,11 @@ __all__ = [
     "InferenceWarning",
     "Lasso",
     "MNLogit",
+    "NonlinearQRCM",
     "QregWarning",
     "QuantReg",
     "SparseGroupLasso",
     "TuningWarning",
     "cluster_curves",
+    "load",
 ]

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from scipy import stats
 import qreg
 
 MEAN_GROUPS, SCALE_GROUP = {5, 11, 14, 19}, 0
-# The defaults; and the thesis's groups, which are not orthonormalised, with the same balance.
-SETTINGS = [(True, 1.0), ("columns", 0.39)]
+# The thesis's groups are not orthonormalised, and its path runs further down.
+THESIS = {"scale_weight": 0.39, "standardize": "columns", "alpha_min_ratio": 0.01, "n_alphas": 50}
 
 
 def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.ndarray, ...]:
@@ -26,7 +27,7 @@ def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.
     return y, np.column_stack([np.ones(n), *splines]), np.repeat(np.arange(k), 3)
 
 
-def selection(draws: int, standardize: bool | str, scale_weight: float) -> pd.DataFrame:
+def selection(draws: int, scale_weight: float = 1.0, **options: Any) -> pd.DataFrame:
     """How many groups cross-validation keeps, and how often the true ones are among them."""
     rows = []
     for seed in range(draws):
@@ -34,7 +35,7 @@ def selection(draws: int, standardize: bool | str, scale_weight: float) -> pd.Da
         for penalty in (qreg.GroupSCAD, qreg.GroupMCP):
             fit = qreg.CoupledExpectileReg(y, x).fit_regularized(
                 penalty=penalty(groups=groups, weights={"scale": scale_weight}),
-                standardize=standardize,
+                **options,
             )
             mean, scale = set(fit.selected_mean), set(fit.selected_scale)
             found = mean >= MEAN_GROUPS, SCALE_GROUP in scale
@@ -60,6 +61,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", qreg.TuningWarning)
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     print(coverage(10 * count).round(3).to_string(), end="\n\n", flush=True)
-    for setting in SETTINGS:
-        print("standardize, scale weight:", *setting)
-        print(selection(count, *setting).round(2).to_string(), end="\n\n", flush=True)
+    for options in ({}, THESIS):
+        print(options or "defaults", selection(count, **options).round(2).to_string(), sep="\n")

@@ -16,6 +16,7 @@ from qreg.solvers.working import Working
 
 _MAX_ITER = 500
 _MAX_SWEEPS = 200
+_PROBE = 64  # rows that show whether any keep their curvature from step to step
 _NONE = np.empty(0, dtype=np.intp)
 
 
@@ -30,22 +31,28 @@ class Hessian:
     def update(self, params: Ints, curvature: Floats) -> Floats:
         """Return the Hessian for these rows' curvatures. ``params`` extend those of last time."""
         old, new = self.size, len(params)
-        rows = np.flatnonzero(curvature.any(axis=(0, 1)))
+        rows = _nonzero_rows(curvature)
         if new > len(self.matrix):
             room = min(new + new // 2 + 16, self.x.n_params)
             self.matrix = np.pad(self.matrix, (0, room - len(self.matrix)))
-        if old:
+        if old and (curvature[..., :_PROBE] == self.curvature[..., :_PROBE]).all(axis=(0, 1)).any():
             change = curvature - self.curvature
-            changed, known = np.flatnonzero(change.any(axis=(0, 1))), params[:old]
-            if len(changed) < len(rows):
-                self.matrix[:old, :old] += self.x.gram(change, changed, known, known)
-            else:
-                old = 0
+            changed, known = _nonzero_rows(change), params[:old]
+        else:
+            changed = rows
+        if len(changed) < len(rows):
+            self.matrix[:old, :old] += self.x.gram(change, changed, known, known)
+        else:
+            old = 0
         if new > old:
             border = self.x.gram(curvature, rows, params[old:] if old else params, params)
             self.matrix[old:new, :new], self.matrix[:new, old:new] = border, border.T
         self.size, self.curvature = new, curvature
         return self.matrix
+
+
+def _nonzero_rows(curvature: Floats) -> Ints:
+    return curvature.diagonal().T.any(axis=0).nonzero()[0]
 
 
 class NewtonSolver(Solver):
@@ -55,17 +62,22 @@ class NewtonSolver(Solver):
     loss may have no curvature at all, and does not slow the last ones.
     """
 
-    def __init__(self, working: Working, settings: Settings) -> None:
+    def __init__(self, working: Working, settings: Settings, start: Floats | None = None) -> None:
         super().__init__(working, settings)
         assert isinstance(working.loss, SmoothLoss)
         self.loss = working.loss
         self.hessian, self.blocks = Hessian(self.x), _NONE
         self.caution = 1.0
-        start = self.loss.start(working.y, self.weights, working.has_intercept)
-        self.start_at(working.constant_fit(start))
-        if np.isnan(self.rows.value).any():
-            self._enter_domain()
-        self.first_noise = self.noise
+        # Only a quadratic loss has units in its gradient, which the default start must measure.
+        measured = start is None or self.loss.degree == 2
+        if measured:
+            values = self.loss.start(working.y, self.weights, working.has_intercept)
+            self.start_at(working.constant_fit(values))
+            if np.isnan(self.rows.value).any():
+                self._enter_domain()
+        self.first_noise = self.noise if measured else 1.0
+        if start is not None:
+            self.start_at(start)
 
     def start_at(self, theta: Floats) -> None:
         self.theta = theta.copy()
@@ -77,7 +89,7 @@ class NewtonSolver(Solver):
         n_iter, limit = 0, self.settings.max_iter or _MAX_ITER
         if len(self.blocks) > 100 + 3 * np.count_nonzero(penalty.norms(self.theta)):
             self.hessian, self.blocks = Hessian(self.x), _NONE
-        stalled = False
+        stalled, self.caution = False, min(self.caution, 1.0)
         while True:
             optimality = self.optimality(penalty)
             if optimality <= self.settings.tol or n_iter >= limit or stalled:
@@ -161,14 +173,15 @@ class NewtonSolver(Solver):
         """Move towards ``target`` as far as the objective falls. Return the step, or 0."""
         direction = target - theta
         movement = self.x.apply(direction, params)
-        slopes = (self.rows.gradient * movement).sum(axis=0)
+        slopes = np.einsum("hi,hi->i", self.rows.gradient, movement)
         for step in (1.0, 0.4, 0.1, 0.02):
             trial = target if step == 1 else theta + step * direction
-            eta = self.eta + step * movement
+            moved = movement if step == 1 else step * movement
+            eta = self.eta + moved
             rows = self.loss.derivatives(self.working.y, eta)
             rise = penalty.change(theta, trial)
             expected = rise + step * (self.weights @ slopes)
-            actual = rise + self.weights @ self._row_changes(rows, step * movement, step * slopes)
+            actual = rise + self.weights @ self._row_changes(rows, moved, step * slopes)
             if expected < 0 and actual <= 0.01 * expected:
                 self.theta[params] = trial
                 self._move_to(eta, rows)
@@ -181,6 +194,6 @@ class NewtonSolver(Solver):
         By convexity it lies between the changes that the old and the new gradient predict. Where
         rounding could hide it, as in a last step or for an outlier, their mean is used.
         """
-        most = (new.gradient * movement).sum(axis=0)
+        most = np.einsum("hi,hi->i", new.gradient, movement)
         hidden = np.abs(most - least) < 1e-9 * np.abs(new.value)
         return np.where(hidden, (least + most) / 2, new.value - self.rows.value)
