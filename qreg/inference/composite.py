@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qreg._typing import Bools, Floats
-from qreg.inference.linearization import Linearization, linearize
+from qreg._typing import Floats
+from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
 from qreg.losses.quantile import CheckLoss
@@ -25,7 +25,8 @@ class CompositeLinearization(Linearization):
             loss.parts if isinstance(loss, SmoothedCompositeLoss) else map(CheckLoss, self.levels)
         )
         count = len(self.levels)
-        self._densities, self._pooled, self._doubts = [], [], []
+        self._densities, self._pooled, self._doubts, self._cautions = [], [], [], []
+        self._on_fit = np.zeros((count, len(problem.y)), dtype=bool)
         for k, part in enumerate(parts):
             own = np.append(k, np.arange(count, len(params)))
             single = replace(problem, layout=Layout(layout.column[own], 0 * own, 1), loss=part)
@@ -33,6 +34,9 @@ class CompositeLinearization(Linearization):
             self._densities.append(pieces.curvature[0, 0])
             self._pooled.append(pieces.pooled_curvature()[0, 0])
             self._doubts += pieces.density_caveats()
+            self._cautions.append(pieces.caveats())
+            if isinstance(pieces, QuantileLinearization):
+                self._on_fit[k] = pieces.on_fit
 
     @cached_property
     def gradient(self) -> Floats:
@@ -51,16 +55,15 @@ class CompositeLinearization(Linearization):
         return self.gram(outer * self.squared_weights)
 
     @cached_property
-    def _on_fit(self) -> Bools:
-        y = self.problem.y
-        return np.abs(y - self.mixing @ self.eta) <= 1e-10 * self.working.scale + 1e-14 * np.abs(y)
-
-    @cached_property
     def curvature(self) -> Floats:
         return self._mixed(np.array(self._densities))
 
     def pooled_curvature(self) -> Floats:
         return self._mixed(np.array(self._pooled))
+
+    def caveats(self) -> list[str]:
+        """The slopes draw on every quantile, so one sound quantile is enough for them."""
+        return self._cautions[0] if all(self._cautions) else []
 
     def density_caveats(self) -> list[str]:
         return self._doubts[:1]

@@ -137,7 +137,9 @@ class QRCM(Model):
 
     def _loss(self) -> Loss:
         problem = self._problem(IntegratedLoss(self._entries.basis))
-        spread = robust_scale(problem.y, problem.weights) or _CORNER * (abs(problem.y[0]) or 1)
+        # An intercept takes a constant response away, leaving only its rounding to smooth over.
+        size = (abs(problem.y[0]) or 1) * (1 if problem.constant is None else _CORNER)
+        spread = robust_scale(problem.y, problem.weights) or size
         return IntegratedLoss(self._entries.basis, _CORNER * spread)
 
     def _loss_facts(self, loss: IntegratedLoss) -> Facts:

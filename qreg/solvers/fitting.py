@@ -42,11 +42,11 @@ def _last_working(problem: Problem) -> Working:
     return Working(problem)
 
 
-def make_solver(working: Working, settings: Settings) -> Solver:
+def make_solver(working: Working, settings: Settings, start: Floats | None = None) -> Solver:
     """Return the solver for a problem's loss."""
     if isinstance(working.loss, SmoothLoss):
-        return NewtonSolver(working, settings)
-    return SimplexSolver(working, settings)
+        return NewtonSolver(working, settings, start)
+    return SimplexSolver(working, settings, start)
 
 
 def check_method(method: str, loss: Loss, form: Form | None = None, grouped: bool = False) -> None:
@@ -99,11 +99,10 @@ def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float =
 def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None) -> Fit:
     """Minimise the loss alone."""
     working = plain_working(problem)
-    solver, p = make_solver(working, settings), working.x.n_params
+    solver = make_solver(working, settings, None if start is None else working.to_theta(start))
+    p = working.x.n_params
     method = settings.method if p else "auto"
-    if start is not None:
-        solver.start_at(working.to_theta(start))
-    elif isinstance(solver, SimplexSolver) and method == "auto" and p:
+    if isinstance(solver, SimplexSolver) and method == "auto" and start is None and p:
         if solver.program.n_rows > max(_TALL, 100 * p):
             approach(solver)
         elif p > _BROAD:

@@ -111,12 +111,14 @@ class NewtonSolver(Solver):
 
     def ridge_df(self, penalty: BlockPenalty) -> float:
         active = np.flatnonzero(self.theta)
+        if not len(active):
+            return 0.0
         rows = np.arange(self.x.n_rows)
         hessian = self.x.gram(self.rows.hessian * self.weights, rows, active, active)
         ridge = np.repeat(penalty.ridge, np.diff(penalty.starts))[active]
         ridge += 1e-12 * hessian.diagonal().max(initial=1e-200)
         inverse = linalg.lapack.dpotri(linalg.lapack.dpotrf(hessian + np.diag(ridge))[0])[0]
-        return float(len(active) - ridge @ inverse.diagonal()) if len(active) else 0.0
+        return float(len(active) - ridge @ inverse.diagonal())
 
     def _enter_domain(self) -> None:
         """Start from the unpenalized columns' nearest fit to a constant, for want of one."""
@@ -136,8 +138,12 @@ class NewtonSolver(Solver):
         self.noise = math.sqrt(np.vdot(rows.gradient * self.weights, rows.gradient) / len(eta))
 
     def _yardstick(self) -> float:
-        """What a KKT violation is relative to. The second term stays when the fit is perfect."""
-        return self.noise + 1e-5 * self.first_noise or 1.0
+        """What a KKT violation is relative to.
+
+        The second term stays when the fit is perfect. It is larger for a loss with a sharp corner
+        there, whose gradient magnifies rounding.
+        """
+        return self.noise + (1e-5 if self.loss.degree == 2 else 1e-2) * self.first_noise or 1.0
 
     def _gradient(self, params: Ints) -> Floats:
         return self.x.adjoint(self.rows.gradient * self.weights, params)

@@ -58,8 +58,7 @@ class Path:
         # falls per unit of penalty, which Dinkelbach's iteration approaches from below.
         zero = np.zeros(self.unit.n_blocks)
         lasso = BlockPenalty(self.unit.starts, self.unit.level, self.unit.l1, zero, zero)
-        solver = make_solver(self.working, self.settings)
-        solver.start_at(self.null.theta)
+        solver = make_solver(self.working, self.settings, self.null.theta)
         alpha, found = self.bound, False
         for _ in range(50):
             trial = solver.solve(lasso.times(alpha * (1 + 1e-7 if found else 0.8)))

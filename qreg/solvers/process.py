@@ -24,8 +24,7 @@ _TOUCHING = 1e-9  # of the response's scale: fits this close to each other do no
 
 def solve_from(start: Floats, working: Working, settings: Settings) -> Solution:
     """Minimise the loss alone, from working parameters near the solution."""
-    solver = make_solver(working, settings)
-    solver.start_at(start)
+    solver = make_solver(working, settings, start)
     return solve_by(settings.method, solver, BlockPenalty.none(len(start)))
 
 

@@ -41,7 +41,7 @@ class Basis(NamedTuple):
 class SimplexSolver(Solver):
     """Minimises a hinge loss plus any block penalty, exactly."""
 
-    def __init__(self, working: Working, settings: Settings) -> None:
+    def __init__(self, working: Working, settings: Settings, start: Floats | None = None) -> None:
         super().__init__(working, settings)
         self.program = Program(working)
         self.low, self.high = self.program.low, self.program.high
@@ -50,7 +50,7 @@ class SimplexSolver(Solver):
         self.dual = self.proposed = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
         self._jitter(_JITTER)
-        self.start_at(self.program.constant_fit())
+        self.start_at(self.program.constant_fit() if start is None else start)
 
     def start_at(self, theta: Floats) -> None:
         self.theta, self.basis = theta.copy(), Basis()
