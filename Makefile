@@ -13,7 +13,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 $(BUILT): pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@
 
 # One worker for each core, so BLAS gets one thread in each.

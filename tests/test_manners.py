@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 import qreg
 from qreg.models.nonlinear import NonlinearQRCM
-from qreg.options import keywords
 
 RANDOM = np.random.default_rng(0)
 NAMES = ["<b>R&D", "=1+1", 'a,"b" 5%_$']
@@ -109,9 +108,6 @@ WARNED = {
 
 @pytest.mark.parametrize("call", WARNED.values(), ids=WARNED)
 def test_a_warning_comes_once_a_call_at_the_callers_line(call):
-    several = call in (WARNED["penalized levels"], WARNED["grid"])
-    if several and "progress" not in keywords(qreg.ExpectileReg.fit_regularized):
-        pytest.xfail("LevelModel.fit_regularized lacks with_progress")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         call()
@@ -119,3 +115,9 @@ def test_a_warning_comes_once_a_call_at_the_callers_line(call):
     places = [(each.filename, each.lineno) for each in caught]
     assert places == 2 * [(__file__, call.__code__.co_firstlineno)]
     assert issubclass(caught[0].category, qreg.QregWarning)
+
+
+def test_the_second_summary_format_escapes_names():
+    page = qreg.QuantReg(Y, X.add_prefix("<b>")).fit().summary2().as_html()
+    assert "&lt;b&gt;" in page
+    assert "<b>" not in page

@@ -12,10 +12,8 @@ import tqdm
 from statsmodels.datasets import engel
 
 from qreg import QRCM, QuantReg, progress
-from qreg.models.levels import LevelModel
-from qreg.options import keywords, spell_checked
+from qreg.options import spell_checked
 from qreg.parallel import run_all
-from qreg.results.qrcm.distribution import DistributionResults
 from qreg.solvers.path import Path
 
 DATA = engel.load_pandas().data
@@ -23,11 +21,6 @@ MODEL = QuantReg.from_formula("foodexp ~ income", DATA)
 FUNCTION = QRCM.from_formula("foodexp ~ income", DATA, basis="qnorm(p)")
 WIDE = np.random.default_rng(0).normal(size=(60, 12))
 PATIENCE = 60  # seconds, so that a broken test fails instead of hanging
-
-
-def needs(method):
-    lacking = "progress" not in keywords(method)
-    return pytest.mark.xfail(lacking, reason=f"{method.__qualname__} lacks with_progress")
 
 
 class Terminal(io.StringIO):
@@ -76,7 +69,6 @@ def test_the_outermost_call_decides(printed):
     assert not printed(lambda: progress.with_progress(lambda: work())(progress=False))
 
 
-@needs(LevelModel.fit_regularized)
 def test_one_bar_serves_all_stages_and_quantiles(printed, monkeypatch):
     bars = []
 
@@ -92,17 +84,13 @@ def test_one_bar_serves_all_stages_and_quantiles(printed, monkeypatch):
 
 
 CALLS = {
-    "process": pytest.param(
-        lambda **option: MODEL.fit([0.2, 0.5], **option), marks=needs(LevelModel.fit)
-    ),
+    "process": lambda **option: MODEL.fit([0.2, 0.5], **option),
     "path": lambda **option: MODEL.fit_path(n_alphas=3, **option),
     "cross_validate": lambda **option: path().cross_validate(2, **option),
     "select": lambda **option: path().select("cv1se", **option),
     "summary": lambda **option: path(FUNCTION).summary(gof=True, reps=2, **option),
     "debias": lambda **option: path(QuantReg(WIDE[:, 0], WIDE[:, 1:]))[1].debias(0, **option),
-    "gof": pytest.param(
-        lambda **option: FUNCTION.fit().gof(2, **option), marks=needs(DistributionResults.gof)
-    ),
+    "gof": lambda **option: FUNCTION.fit().gof(2, **option),
 }
 
 

@@ -77,7 +77,10 @@ def induced_smoothing(
 ) -> tuple[Fit, Covariance]:
     """Iterate the estimate and its standard errors together, from the lasso's fit."""
     working = Working(problem, grouping.group, settings.standardize)
-    level = lasso.alpha * np.append(grouping.weights / working.stretch, 0.0)[working.group]
+    level = (
+        lasso.alpha
+        * np.append(grouping.weights[: len(working.stretch)] / working.stretch, 0.0)[working.group]
+    )
     state = SmoothedLasso(working, level, working.to_theta(lasso.params))
     scale = state.loss.scale(state.rows, working.weights, 1.0)
     if not scale > 0:

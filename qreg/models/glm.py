@@ -14,12 +14,14 @@ from qreg.design.table import Table, is_table
 from qreg.exceptions import ConvergenceWarning, listing, warn
 from qreg.inference.estimators import Sandwich
 from qreg.inference.islasso import induced_smoothing
+from qreg.inference.likelihood import SEPARATED, Nonrobust
 from qreg.losses.base import Loss
 from qreg.losses.glm import FAMILIES, LINKS, DevianceLoss
 from qreg.models.base import Model
 from qreg.options import check_above, check_count, is_number, spell_checked
 from qreg.penalties import Lasso
-from qreg.results.glm import SEPARATED, GLMFitted, GLMRegularized, Nonrobust, named_estimator
+from qreg.progress import with_progress
+from qreg.results.glm import GLMFitted, GLMRegularized, named_estimator
 from qreg.results.islasso import ISLassoResults
 from qreg.results.tables import Facts
 from qreg.solvers.fitting import check_converged
@@ -153,6 +155,7 @@ class GLM(LikelihoodModel):
         return self._deviance.family
 
     @spell_checked
+    @with_progress
     def fit_islasso(
         self,
         alpha: float | str = "cv",

@@ -9,6 +9,7 @@ from pandas.api.types import is_list_like
 from qreg._typing import Floats
 from qreg.models.base import Model
 from qreg.options import check_level
+from qreg.progress import with_progress
 from qreg.results.fitted import FittedResults
 from qreg.results.process import ProcessResults, RegularizedProcessResults
 from qreg.results.quantile import LevelResults
@@ -26,6 +27,7 @@ class LevelModel(Model):
 
     _Fitted = LevelResults
 
+    @with_progress
     def fit(self, q: Any = None, *, noncrossing: bool = False, **options: Any) -> Any:
         """Fit the model without a penalty, at one level or several.
 
@@ -49,6 +51,7 @@ class LevelModel(Model):
             raise ValueError("noncrossing=True needs several levels, as in q=[0.1, 0.5, 0.9].")
         return super().fit(q, **options)
 
+    @with_progress
     def fit_regularized(self, q: Any = None, *, refit: bool = False, **options: Any) -> Any:
         """Minimise the mean loss plus a penalty, at one level or at each of several.
 

@@ -13,6 +13,7 @@ from qreg.models.arguments import check_settings
 from qreg.models.data import ModelData
 from qreg.options import as_floats, spell_checked
 from qreg.parallel import serial_blas
+from qreg.progress import with_progress
 from qreg.results.nonlinear import Named, NonlinearQRCMResults
 from qreg.results.tables import Facts
 from qreg.robust import robust_scale
@@ -106,6 +107,7 @@ class NonlinearQRCM(ModelData):
         return model
 
     @spell_checked
+    @with_progress
     def fit(
         self, start_params: Any, *, tol: float = 1e-8, max_iter: int | None = None
     ) -> NonlinearQRCMResults:

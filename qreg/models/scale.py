@@ -37,4 +37,6 @@ def residual_scale(model: Model) -> float:
     off_fit = np.abs(resid) > 1e-9 * spread + 1e-14 * terms
     if not off_fit.any():
         return spread
-    return float(quantiles(np.abs(resid[off_fit]), problem.weights[off_fit], [0.5])[0] / ndtri(0.75))
+    return float(
+        quantiles(np.abs(resid[off_fit]), problem.weights[off_fit], [0.5])[0] / ndtri(0.75)
+    )

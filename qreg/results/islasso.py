@@ -5,7 +5,8 @@ from typing import Any, NoReturn
 
 from qreg.inference.covariance import Covariance
 from qreg.inference.estimators import Estimate
-from qreg.results.glm import GLMInference, Nonrobust
+from qreg.inference.likelihood import Nonrobust
+from qreg.results.glm import GLMInference
 from qreg.results.tables import Facts
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Problem, Settings

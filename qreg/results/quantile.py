@@ -134,7 +134,7 @@ class QuantileResults(LevelResults):
         self, *, title: str | None = None, alpha: float = 0.05, float_format: str = "%.4f"
     ) -> summary2.Summary:
         """Return the summary in statsmodels' second format, whose ``tables`` are frames."""
-        out, (left, right) = summary2.Summary(), self._facts()
+        out, (left, right) = tables.EscapedFrames(), self._facts()
         out.add_title(title or f"{self.model._title} Results")
         out.add_dict(dict(left + right))
         out.add_df(summary2.summary_params(self, alpha=alpha), float_format=float_format)

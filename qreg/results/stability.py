@@ -10,6 +10,7 @@ from statsmodels.iolib.summary import Summary
 from qreg._typing import Ints, Seed
 from qreg.options import check_count, check_share, spell_checked
 from qreg.plots.stability import plot_stability
+from qreg.progress import with_progress
 from qreg.results import tables
 from qreg.results.regularized import Shrinkage
 from qreg.results.shown import Displayed
@@ -97,6 +98,7 @@ class StabilitySelection:
     _shrinkage: Shrinkage
 
     @spell_checked
+    @with_progress
     def stability(
         self,
         reps: int = 100,

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -70,6 +71,21 @@ class EscapedSummary(Summary):
         return out
 
 
+class EscapedFrames(summary2.Summary):
+    """statsmodels' second kind of summary, with its HTML escaped."""
+
+    def as_html(self) -> str:
+        def escape(cell: Any) -> Any:
+            return html.escape(cell) if isinstance(cell, str) else cell
+
+        out = copy.copy(self)
+        out.tables = [
+            table.apply(lambda column: column.map(escape)).rename(index=escape)
+            for table in self.tables
+        ]
+        return summary2.Summary.as_html(out)
+
+
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from running a cell as a formula."""
     return f"'{cell}" if _FORMULA.match(cell.lstrip()) else cell
@@ -93,7 +109,7 @@ def frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
     """Format a frame of estimates as statsmodels does: statistics get three decimals."""
 
     def cells(name: str, values: Iterable[float]) -> list[str]:
-        if name == "t" or name.startswith("P>"):
+        if name in ("t", "z") or name.startswith("P>"):
             return [f"{each:.3f}" if abs(each) < 1e5 else f"{each:.2e}" for each in values]
         return [number(each) for each in values]
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from qreg.basis.basis import Basis
 from qreg.basis.piecewise import Piecewise
 from qreg.design import coding, design, expression, factor, matrix, schema, table, transforms
-from qreg.inference import bootstrap, covariance, estimators, stata
+from qreg.inference import bootstrap, covariance, estimators, likelihood, stata
 from qreg.losses import quantile as check
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
 from qreg.losses.coupled import CoupledLoss
@@ -134,7 +134,7 @@ CLASSES: dict[str, type] = {
     "covariance.bootstrap": bootstrap.Bootstrap,
     "covariance.statsmodels_iid": stata.OneDensity,
     "covariance.statsmodels_robust": stata.Greene,
-    "covariance.nonrobust": glm.Nonrobust,
+    "covariance.nonrobust": likelihood.Nonrobust,
     "removed.rows": standins.Removed,
     "removed.answer": standins.Answer,
     "removed.estimator": standins.SpentEstimator,

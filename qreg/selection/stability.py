@@ -11,6 +11,7 @@ import numpy as np
 from qreg._typing import Floats, Ints, Seed
 from qreg.options import generator
 from qreg.parallel import run_all
+from qreg.progress import check_stop
 from qreg.selection.search import Search
 from qreg.solvers.fitting import check_converged
 from qreg.solvers.path import Path
@@ -71,6 +72,7 @@ def selection_frequencies(
         path = Path(half, search.grouping, search.settings)
         selections, entered, optimality = [], set(), 0.0
         for fit in path.walk(alphas):
+            check_stop()
             selections.append(np.unique(term[counted & (fit.params != 0)]))
             entered.update(selections[-1].tolist())
             optimality = max(optimality, fit.optimality)

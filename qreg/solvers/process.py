@@ -11,6 +11,7 @@ from qreg._typing import Floats
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.losses.noncrossing import OrderedCheckLoss, OrderedSmoothLoss
 from qreg.parallel import run_all
+from qreg.progress import check_stop
 from qreg.robust import robust_scale
 from qreg.solvers.base import Solution
 from qreg.solvers.fitting import make_solver, solve_by
@@ -43,6 +44,7 @@ def fit_process(
     def walk(steps: range) -> list[Fit]:
         past, fits = [(scores[middle], working.to_theta(first.params))], []
         for k in steps:
+            check_stop()
             (far, oldest), (near, start) = past[-_MEMORY:][0], past[-1]
             if abs(scores[k] - near) < 2 * abs(near - far):
                 start = start + (start - oldest) * (scores[k] - near) / (near - far)

@@ -45,3 +45,9 @@ def test_stopping_early_warns():
     y, x, _ = draw(sm.families.Gaussian())
     with pytest.warns(qreg.ConvergenceWarning):
         assert not GLM(y, x).fit_islasso(0.02, max_iter=1).converged
+
+
+def test_the_constant_may_come_last():
+    y, x, _ = draw(sm.families.Gaussian())
+    first, last = (GLM(y, each).fit_islasso(0.02) for each in (x, x[:, ::-1]))
+    assert_allclose(last.params[::-1], first.params, atol=1e-5)

@@ -11,13 +11,14 @@ from qreg.inference.covariance import Covariance
 from qreg.options import spell_checked
 from qreg.results import tables
 from qreg.results.parameters import Parameters
+from qreg.results.shown import Shown
 from qreg.results.wald import WaldInference
 
 if TYPE_CHECKING:
     from qreg.results.qrcm.fitted import QRCMResults
 
 
-class CoefficientResults(WaldInference):
+class CoefficientResults(WaldInference, Shown):
     """β(q) = θ b(q), with the tests and intervals of an ordinary fit.
 
     Attributes

@@ -13,6 +13,7 @@ from qreg.inference.uniformity import uniformity_test
 from qreg.losses.integrated import IntegratedLoss
 from qreg.losses.nonlinear import NonlinearLoss
 from qreg.options import check_count, check_level, spell_checked
+from qreg.progress import with_progress
 from qreg.results.base import Results
 from qreg.results.goodness import GoodnessOfFit
 from qreg.solvers.problem import Fit, Problem, Settings
@@ -94,6 +95,7 @@ class DistributionResults(Results):
         return _labelled(self._loss.draw(self._eta(x), np.random.default_rng(rng)), index)
 
     @spell_checked
+    @with_progress
     def gof(self, reps: int = 200, rng: Seed = None, *, n_jobs: int | None = None) -> GoodnessOfFit:
         """Test whether the fitted CDF values are uniform, as they are under the model.
 
