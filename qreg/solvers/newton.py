@@ -52,7 +52,7 @@ class Hessian:
 
 
 def _nonzero_rows(curvature: Floats) -> Ints:
-    return curvature.diagonal().T.any(axis=0).nonzero()[0]
+    return np.flatnonzero(curvature.diagonal().T.any(axis=0))
 
 
 class NewtonSolver(Solver):
