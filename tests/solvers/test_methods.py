@@ -83,3 +83,15 @@ def test_paths_agree_with_the_default(method):
 def test_a_pairing_that_makes_no_sense_is_refused_by_name(options):
     with pytest.raises(ValueError, match='method="admm"'):
         qreg.QuantReg(*grouped_problem(0)[:2]).fit_regularized(alpha=0.1, method="admm", **options)
+
+
+@pytest.mark.parametrize("constant", [1.0, -3.0])
+def test_coordinate_descent_does_not_crawl_on_a_composite_fit(constant):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.standard_normal((500, 5)), np.full(500, constant)])
+    fit = qreg.CompositeQuantReg(x.sum(axis=1) + rng.standard_normal(500), x).fit(method="cd")
+    rows = Program(Working(fit._problem))
+    program = LassoProgram(rows, np.zeros(rows.n_params))
+    theta, n_iter = APPROXIMATE["cd"](program, rows.constant_fit())
+    assert n_iter < 15
+    assert program.objective(program.y - program.fitted(theta)) < fit.objective * (1 + 1e-3)
