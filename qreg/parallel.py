@@ -1,4 +1,4 @@
-"""Independent tasks in threads, with BLAS held to one thread meanwhile."""
+"""Independent tasks in threads or on a Dask cluster, with BLAS held to one thread meanwhile."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -7,7 +7,8 @@ from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from qreg.progress import check_stop, stage, stopping_workers
@@ -69,3 +70,21 @@ def run_all(
         context = copy_context()
         jobs = (delayed(context.copy().run)(run, item) for item in items)
         return Parallel(n_jobs=n_jobs, require="sharedmem")(jobs)
+
+
+def has_cluster(n_jobs: int | None) -> bool:
+    """Whether the caller has chosen joblib's Dask backend, and has not asked for a single job."""
+    return n_jobs != 1 and type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+
+
+def run_on_cluster(
+    task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> list[Result]:
+    """`run_all` for a task that can be pickled, and changes nothing that the caller will read.
+
+    Each job takes a run of the items, so the data that the task holds travel once a job.
+    """
+    step = -(-len(items) // max(effective_n_jobs(n_jobs or -1), 1))
+    runs = [items[first : first + step] for first in range(0, len(items), step)]
+    jobs = (delayed(run_all)(task, run, 1, 0) for run in runs)
+    return [each for found in Parallel(n_jobs or -1, batch_size=1)(jobs) for each in found]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qreg._typing import Floats
+from qreg.design.distributed.refusal import refuse_dask
 from qreg.design.matrix import as_floats
 from qreg.models.base import Model
 from qreg.models.expectile import ExpectileReg
@@ -48,6 +49,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         -------
         self
         """
+        refuse_dask(X, y)
         X, y = validate_data(self, X, y, accept_sparse=_SPARSE, y_numeric=True)
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
@@ -91,6 +93,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     def _rows(self, X: Any) -> Any:
         check_is_fitted(self)
+        refuse_dask(X)
         return validate_data(self, X, accept_sparse=_SPARSE, reset=False)
 
 

@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qreg.formula.api as qrf
-from qreg.selection.validation import Fold
+from qreg.selection import validation
 from tests.samples import grouped_problem
 
 Y, X, _ = grouped_problem(0, sizes=(2, 1))
@@ -21,14 +21,14 @@ def test_the_model_fits_as_before_and_blas_gets_its_threads_back(name, n_jobs, m
     model = getattr(qrf, name).__self__(Y > 0 if name == "mnlogit" else Y, X)
     options = {"cv": 3, "n_alphas": 3, "alpha_min_ratio": 0.1, "n_jobs": n_jobs}
     before = model.fit_regularized(**options)
-    advance, calls = Fold.advance, count()
+    score, calls = validation.target_losses, count()
 
     def interrupted(*args, **kwargs):
         if next(calls) == 1:
             signal.raise_signal(signal.SIGINT)
-        return advance(*args, **kwargs)
+        return score(*args, **kwargs)
 
-    monkeypatch.setattr(Fold, "advance", interrupted)
+    monkeypatch.setattr(validation, "target_losses", interrupted)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
     try:
         with threadpool_limits(2, "blas"):

@@ -12,6 +12,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas.api.types import infer_dtype
 
 from qreg._typing import Bools, Floats
+from qreg.design.distributed.refusal import refuse_dask
 
 Column = Any  # a NumPy or pandas array with one entry per row, and no labels
 
@@ -44,6 +45,7 @@ def unlabelled(values: Any) -> Column:
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if is_polars(values, "Series"):
         return _from_polars(values)
+    refuse_dask(values)
     array = np.asarray(values)
     # NumPy turns the NaN in a list of text into the text "nan".
     return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array

@@ -12,6 +12,7 @@ from pandas.api.types import is_list_like
 
 from qreg._typing import Ints
 from qreg.design.columns import Column, is_polars, n_rows, unlabelled
+from qreg.design.distributed.refusal import refuse_dask
 from qreg.design.misread import header_advice
 from qreg.exceptions import listing, suggestion
 
@@ -35,6 +36,7 @@ class Table:
             return cls(len(data), None, data.to_dict())
         if isinstance(data, np.ndarray) and data.dtype.names:
             return cls(len(data), None, {name: data[name] for name in data.dtype.names})
+        refuse_dask(data, *(data.values() if isinstance(data, Mapping) else ()))
         if not isinstance(data, Mapping):
             raise TypeError(
                 "The data must be a pandas or Polars DataFrame or a dict of columns, "

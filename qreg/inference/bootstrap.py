@@ -9,7 +9,7 @@ from qreg._typing import Floats, Ints
 from qreg.inference.covariance import Covariance
 from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters
 from qreg.inference.linearization import Linearization
-from qreg.parallel import run_all
+from qreg.parallel import has_cluster, run_all, run_on_cluster
 from qreg.solvers.fitting import check_converged
 from qreg.solvers.problem import Settings
 from qreg.solvers.process import solve_from
@@ -26,7 +26,7 @@ class Bootstrap(Sandwich):
     """Each row, or each cluster, gets an exponential weight, so no draw loses a rare level.
 
     From Chatterjee and Bose, "Generalized bootstrap for estimating equations". A draw's weights
-    follow from ``seed`` and its number alone, so they are the same for every fit and any threads.
+    follow from ``seed`` and its number alone, so they are the same for every fit and any workers.
     """
 
     reps: int
@@ -66,14 +66,18 @@ class Bootstrap(Sandwich):
     def _deviations(self, fit: Linearization) -> tuple[Floats, float]:
         """Each draw's parameters less their mean, and the worst optimality among the draws."""
         working, start = fit.working, fit.working.to_theta(fit.params)
+        weights, counts = fit.weights, fit.problem.counts
 
         def refit(draw: int) -> tuple[Floats, float]:
-            weights = fit.weights * self._multipliers(draw, fit.problem.counts)
-            solution = solve_from(start, working.with_weights(weights), _SETTINGS)
+            drawn = working.with_weights(weights * self._multipliers(draw, counts))
+            solution = solve_from(start, drawn, _SETTINGS)
             return solution.theta, solution.optimality
 
-        size = fit.x.n_rows * fit.x.n_params
-        draws, optimality = zip(*run_all(refit, range(self.reps), self.n_jobs, size), strict=True)
+        if has_cluster(self.n_jobs):
+            found = run_on_cluster(refit, range(self.reps), self.n_jobs)
+        else:
+            found = run_all(refit, range(self.reps), self.n_jobs, fit.x.n_rows * fit.x.n_params)
+        draws, optimality = zip(*found, strict=True)
         deviations = working.to_directions((draws - np.mean(draws, axis=0)).T)
         rounding = np.abs(working.to_directions(1e-12 * working.scale * np.eye(len(start)))).sum(1)
         deviations[np.abs(deviations).max(axis=1) <= rounding] = 0

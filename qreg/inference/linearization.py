@@ -155,8 +155,12 @@ class QuantileLinearization(Linearization):
             f"about {beyond:.2g} of {n:.0f}."
         ]
 
+    @property
+    def n_tied(self) -> float:
+        return float(self.problem.counts @ self.on_fit)
+
     def density_caveats(self) -> list[str]:
-        n, tied = self.problem.nobs, self.problem.counts @ self.on_fit
+        n, tied = self.problem.nobs, self.n_tied
         if tied <= 3 * self.x.n_params + 0.01 * n + 3 or self.is_perfect:
             return []
         return [

@@ -1,12 +1,15 @@
 """A model's data: building the design, and reading new rows."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from qreg._typing import Floats
 from qreg.design import Design, caller_namespace, from_arrays, from_formula
+from qreg.design.distributed.design import from_dask_arrays, from_dask_formula
+from qreg.design.distributed.refusal import is_dask, refuse, refuse_dask
 from qreg.options import spell_checked
 
 Self = TypeVar("Self", bound="ModelData")
@@ -25,7 +28,10 @@ class ModelData:
         freq_weights: Any = None,
         missing: str = "raise",
     ) -> None:
-        self._design = from_arrays(
+        build: Callable[..., Design] = from_arrays
+        if is_dask(exog):
+            self.__class__, build = self._for_dask(), from_dask_arrays
+        self._design = build(
             endog, exog, weights=weights, freq_weights=freq_weights, missing=missing
         )
 
@@ -48,7 +54,7 @@ class ModelData:
         formula : str
             A patsy formula. ``y ~ .`` means every other column, less those named as weights.
         data : DataFrame or mapping
-            The variables.
+            The variables. With a Dask frame, the fit runs on Dask.
         subset : array_like, optional
             The rows to use, as a Boolean mask or as labels.
         weights : array_like or str, optional
@@ -58,8 +64,9 @@ class ModelData:
         missing : {"drop", "raise"}, default "drop"
             What to do with rows that lack a value.
         """
-        model = cls.__new__(cls)
-        model._design = from_formula(
+        build: Callable[..., Design] = from_dask_formula if is_dask(data) else from_formula
+        model = cls.__new__(cls._for_dask() if is_dask(data) else cls)
+        model._design = build(
             formula,
             data,
             subset,
@@ -100,6 +107,15 @@ class ModelData:
         about = self._design.schema.formula or self.endog_names
         return f"<{type(self).__name__} for {about}: {rows:,} rows, {columns:,} columns>"
 
+    @classmethod
+    def _for_dask(cls: type[Self]) -> type[Self]:
+        """The subclass that runs on Dask. Those list the models, so they are imported only here."""
+        from qreg.models.distributed import NAMESAKES
+
+        if cls not in (*NAMESAKES, *NAMESAKES.values()):
+            refuse(cls.__name__, "Only QuantReg, ExpectileReg and QRCM can.")
+        return NAMESAKES.get(cls, cls)
+
     def _on(self: Self, design: Design) -> Self:
         """The same model on other rows or columns."""
         if design is self._design:
@@ -110,5 +126,6 @@ class ModelData:
 
     def _rows(self, exog: Any) -> tuple[Floats, pd.Index | None]:
         """The design matrix and row labels of new data, or else of the model's own."""
+        refuse_dask(exog)
         design = self._design
         return (design.exog, design.index) if exog is None else design.schema.transform(exog)

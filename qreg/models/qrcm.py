@@ -136,11 +136,15 @@ class QRCM(Model):
         return replace(penalty, **{option: by_entry})
 
     def _loss(self) -> Loss:
-        problem = self._problem(IntegratedLoss(self._entries.basis))
+        spread, value = self._spread()
         # An intercept takes a constant response away, leaving only its rounding to smooth over.
-        size = (abs(problem.y[0]) or 1) * (1 if problem.constant is None else _CORNER)
-        spread = robust_scale(problem.y, problem.weights) or size
-        return IntegratedLoss(self._entries.basis, _CORNER * spread)
+        size = (abs(value) or 1) * (1 if self._design.schema.constant is None else _CORNER)
+        return IntegratedLoss(self._entries.basis, _CORNER * (spread or size))
+
+    def _spread(self) -> tuple[float, float]:
+        """The response's robust scale, and any one of its values."""
+        problem = self._problem(IntegratedLoss(self._entries.basis))
+        return robust_scale(problem.y, problem.weights), problem.y[0]
 
     def _loss_facts(self, loss: IntegratedLoss) -> Facts:
         return [("Basis Functions:", str(len(self._entries.functions)))]

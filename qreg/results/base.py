@@ -17,6 +17,7 @@ from qreg.progress import with_progress
 from qreg.results import tables
 from qreg.results.goodness import GoodnessOfFit
 from qreg.results.lasting import Lasting
+from qreg.results.lazy import lazy_on_dask
 from qreg.results.shown import Shown
 from qreg.selection.criteria import criteria, target_losses
 from qreg.solvers.fitting import fit_plain
@@ -90,6 +91,7 @@ class Results(Shown, Lasting):
         """The response less the fitted values."""
         return (self._problem.y - self.fittedvalues.T).T
 
+    @lazy_on_dask
     def predict(self, exog: Any = None) -> Any:
         """Return predictions.
 

@@ -9,6 +9,7 @@ from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 
 from qreg._typing import Floats
+from qreg.design.columns import unlabelled
 from qreg.inference.stata import OneDensity
 from qreg.options import spell_checked
 from qreg.results import tables
@@ -35,11 +36,11 @@ class LevelResults(FittedResults):
         transform : bool, default True
             If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        return super().predict(exog if transform or exog is None else np.asarray(exog))
+        return super().predict(exog if transform or exog is None else unlabelled(exog))
 
     def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
         """Return `predict` for the same data, with standard errors and confidence limits."""
-        return super().get_prediction(exog if transform or exog is None else np.asarray(exog))
+        return super().get_prediction(exog if transform or exog is None else unlabelled(exog))
 
     @spell_checked
     def summary(

@@ -7,16 +7,18 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 import numpy as np
 
 import qreg
+from qreg.design.distributed.refusal import Remote
 from qreg.exceptions import listing
 from qreg.results.lasting import Lasting
 from qreg.saving import versions
 from qreg.saving.reading import Reader
+from qreg.saving.removal import without_rows
 from qreg.saving.writing import Writer
 
 _DOCUMENT = "qreg.json"
@@ -26,8 +28,9 @@ _LARGE = 1 << 20  # bytes from which floats are not worth the time to compress
 
 def save(results: Lasting, path: str | os.PathLike[str]) -> None:
     """Write results to a file, or else leave what is there untouched."""
-    writer = Writer()
-    writer.encode(results)
+    writer, fit = Writer(), getattr(results, "_source", results)
+    on_dask = isinstance(cast(Any, fit).model.endog, Remote)  # whose rows stay where they are
+    writer.encode(without_rows(results) if on_dask else results)
     document = {"version": versions.VERSION, "release": qreg.__version__, "objects": writer.objects}
     with _replacing(path) as file, ZipFile(file, "w") as archive:
         text = json.dumps(document, allow_nan=False, separators=(",", ":"))

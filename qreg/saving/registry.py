@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from qreg.basis.basis import Basis
 from qreg.basis.piecewise import Piecewise
 from qreg.design import coding, design, expression, factor, matrix, schema, table, transforms
+from qreg.design.distributed.design import PartitionedDesign
 from qreg.inference import bootstrap, covariance, estimators, likelihood, stata
 from qreg.losses import quantile as check
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
@@ -23,6 +24,7 @@ from qreg.losses.nonlinear import NonlinearLoss
 from qreg.models.composite import CompositeQuantReg
 from qreg.models.coupled import CoupledExpectileReg
 from qreg.models.data import ModelData
+from qreg.models.distributed import NAMESAKES
 from qreg.models.expectile import ExpectileReg
 from qreg.models.glm import GLM
 from qreg.models.multinomial import MNLogit
@@ -47,6 +49,7 @@ from qreg.saving import standins
 from qreg.selection.search import Grid, Search
 from qreg.selection.validation import Validation
 from qreg.solvers import problem
+from qreg.solvers.distributed.problem import PartitionedProblem
 from qreg.solvers.nonlinear import NonlinearProblem
 
 CLASSES: dict[str, type] = {
@@ -142,6 +145,11 @@ CLASSES: dict[str, type] = {
 }
 TAGS = {kind: tag for tag, kind in CLASSES.items()}
 
+# What belongs to a fit on Dask is saved without its rows, as the class that it extends.
+_ON_DASK: list[type] = [PartitionedDesign, PartitionedProblem, *NAMESAKES.values()]
+_ON_DASK += [kind for each in NAMESAKES.values() for kind in (each._Fitted, each._Regularized)]
+TAGS |= {kind: next(TAGS[base] for base in kind.__mro__ if base in TAGS) for kind in _ON_DASK}
+
 # Each class adds these to what its bases have. Dataclasses and named tuples list their own fields.
 _FIELDS: dict[type, str] = {
     Results: "model _problem _settings _fit _parameters _estimator "
@@ -224,6 +232,7 @@ def unlisted(value: Any) -> list[str]:
 
 def build(kind: type, state: dict[str, Any]) -> Any:
     """Make an object from its state, without computing anything from the data."""
+    kind = CLASSES[TAGS[kind]] if kind in _ON_DASK else kind
     fields, figures, _ = kept(kind)
     if odd := (state.keys() - figures) ^ set(fields):
         raise ValueError(f"{kind.__name__} has the wrong fields: {sorted(odd)}")

@@ -2,6 +2,7 @@
 high-dimensional data"."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
@@ -12,6 +13,7 @@ CRITERIA = ("aic", "bic", "ebic", "gic", "gcv", "asnr")
 _EBIC_GAMMA = 0.5
 
 
+@singledispatch
 def target_losses(problem: Problem, fits: Sequence[Fit]) -> Floats:
     """Return each fit's mean loss on this problem's rows, without any smoothing."""
     x = problem.x if problem.is_whole else problem.x[problem.rows]

@@ -1,5 +1,6 @@
 """Splitting rows into training and test sets."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ def are_labels(cv: Any) -> bool:
     return isinstance(cv, str) or not (is_number(cv) or hasattr(cv, "split") or cv is None)
 
 
+@singledispatch
 def make_folds(problem: Problem, cv: Any, rng: Seed) -> Folds:
     """Return the folds for a number of them, a label for each row, or a scikit-learn splitter."""
     n = len(problem.y)

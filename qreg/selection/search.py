@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qreg._typing import Floats, Seed
+from qreg.design.distributed.refusal import refuse
 from qreg.exceptions import ConvergenceWarning, TuningWarning, warn
 from qreg.options import as_floats, check_count, check_level
 from qreg.parallel import serial_blas
@@ -14,6 +15,7 @@ from qreg.selection.criteria import CRITERIA, best_by_criterion
 from qreg.selection.folds import Folds
 from qreg.selection.pivotal import pivotal_alpha
 from qreg.selection.validation import Validation, cross_validate
+from qreg.solvers.distributed.problem import PartitionedProblem, open_path
 from qreg.solvers.fitting import check_converged
 from qreg.solvers.path import Path
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
@@ -63,9 +65,11 @@ class Search:
         n_jobs: int | None = None,
     ) -> "Search":
         """Walk the grid, or as much of it as ``rule`` needs."""
+        if rule == "pivotal" and isinstance(problem, PartitionedProblem):
+            refuse('alpha="pivotal"', "Use a criterion, cross-validation or a number.")
         search = cls(problem, grouping, settings, [])
         with serial_blas():
-            path = Path(problem, grouping, settings)
+            path = open_path(problem, grouping, settings)
             alphas, default = grid.values(path), grid.alphas is None
             if rule == "pivotal":
                 last = pivotal_alpha(path, rng)
@@ -120,7 +124,7 @@ def fit_at(
 ) -> Fit:
     """Return the fit at one alpha."""
     with serial_blas():
-        fit = Path(problem, grouping, settings).fit(alpha, start)
+        fit = open_path(problem, grouping, settings).fit(alpha, start)
     _check_once(fit.optimality, settings)
     return fit
 

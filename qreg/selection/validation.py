@@ -1,15 +1,17 @@
 """Cross-validation along a path."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qreg._typing import Floats, Ints
-from qreg.parallel import run_all
-from qreg.progress import Tick, stage
+from qreg.parallel import has_cluster, run_all, run_on_cluster
+from qreg.progress import Tick, check_stop, stage
 from qreg.selection.criteria import first_minimum, target_losses
 from qreg.selection.folds import Folds
-from qreg.solvers.path import Path
+from qreg.solvers.distributed.problem import PartitionedProblem, open_path
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
 
 _STAGE = 10  # alphas between looks at the held-out loss
@@ -29,28 +31,12 @@ class Validation(NamedTuple):
         return int(np.argmax(self.mean <= bar))
 
 
-class Fold:
-    """A path on the training rows, which are standardized afresh, and its held-out losses."""
+class Scores(NamedTuple):
+    """What a fold finds at some alphas."""
 
-    def __init__(self, problem: Problem, train: Ints, test: Ints) -> None:
-        self.problem, self.train, self.test = problem, train, test
-        self.path: Path | None = None
-        self.losses: list[float] = []
-        self.df: list[float] = []
-        self.optimality = 0.0
-
-    def advance(
-        self, alphas: Floats, grouping: Grouping, settings: Settings, last: bool, tick: Tick
-    ) -> None:
-        path = self.path or Path(self.problem.take(self.train), grouping, settings)
-        fits: list[Fit] = []
-        for fit in path.walk(alphas):
-            fits.append(fit)
-            tick()
-        self.losses.extend(target_losses(self.problem.take(self.test), fits))
-        self.df.extend(fit.df for fit in fits)
-        self.optimality = max(self.optimality, *(fit.optimality for fit in fits))
-        self.path = None if last else path
+    losses: Floats  # on its held-out rows
+    df: list[float]
+    optimality: float  # the worst
 
 
 def cross_validate(
@@ -65,32 +51,63 @@ def cross_validate(
     """Score each alpha. With ``stop_early``, stop once the loss has clearly turned up.
 
     Stopping keeps every fold's copy of the data alive at once. Tall data have little overfitting
-    to stop, so their folds run to the end, one by one.
+    to stop, so their folds run to the end, one by one. So do folds on a cluster, whose paths cannot
+    travel, and their scores are then cut at the same alpha.
     """
-    states = [Fold(problem, train, test) for train, test in folds]
-    shares = np.array([problem.weights[test].sum() for _, test in folds])
     staged = stop_early and len(problem.y) < 50 * problem.n_params and len(folds) <= 20
-    step = _STAGE if staged else len(alphas)
+    stages = np.split(alphas, range(_STAGE, len(alphas), _STAGE)) if staged else [alphas]
+    walk = partial(_walk, problem, grouping, settings, stages)
+    shares = np.array([_share(problem, test) for _, test in folds])
+    found: list[list[Scores]] = []  # by stage and fold
     with stage("cross-validation", len(folds) * len(alphas)) as tick:
-        for first in range(0, len(alphas), step):
-            now, last = alphas[first : first + step], first + step >= len(alphas)
-            run_all(
-                lambda fold: fold.advance(now, grouping, settings, last, tick),  # noqa: B023
-                states,
-                n_jobs,
-                problem.x.size,
-            )
-            validation = _pool(states, shares / shares.sum())
-            if _has_turned(validation, np.mean([fold.df for fold in states], axis=0)):
+        if has_cluster(n_jobs) and not isinstance(problem, PartitionedProblem):
+            done = run_on_cluster(lambda fold: list(walk(fold, check_stop)), folds, n_jobs)
+            by_stage = map(list, zip(*done, strict=True))
+        else:
+            walks = [walk(fold, tick) for fold in folds]
+            by_stage = (run_all(next, walks, n_jobs, problem.x.size) for _ in stages)
+        for scores in by_stage:
+            found.append(scores)
+            validation = _pool(found, shares / shares.sum())
+            df = np.hstack([np.mean([fold.df for fold in each], axis=0) for each in found])
+            if _has_turned(validation, df):
                 break
     return validation
 
 
-def _pool(folds: list[Fold], shares: Floats) -> Validation:
-    losses = np.array([fold.losses for fold in folds])
+def _walk(
+    problem: Problem,
+    grouping: Grouping,
+    settings: Settings,
+    stages: list[Floats],
+    fold: tuple[Ints, Ints],
+    tick: Tick,
+) -> Iterator[Scores]:
+    """Score each stage of a path on the training rows, which are standardized afresh."""
+    path = open_path(problem.take(fold[0]), grouping, settings)
+    for alphas in stages:
+        fits: list[Fit] = []
+        for fit in path.walk(alphas):
+            fits.append(fit)
+            tick()
+        if alphas is stages[-1]:
+            del path  # and with it the fold's copy of the data
+        losses = target_losses(problem.take(fold[1]), fits)
+        yield Scores(losses, [fit.df for fit in fits], max(fit.optimality for fit in fits))
+
+
+def _share(problem: Problem, rows: Any) -> float:
+    """The weight of some rows, up to a factor that all share."""
+    on_dask = isinstance(problem, PartitionedProblem)
+    return rows.summary.x.mass if on_dask else problem.weights[rows].sum()
+
+
+def _pool(found: list[list[Scores]], shares: Floats) -> Validation:
+    losses = np.hstack([[fold.losses for fold in each] for each in found])
     mean = shares @ losses
-    variance = shares @ (losses - mean) ** 2 / (len(folds) - 1 or np.nan)
-    return Validation(mean, np.sqrt(variance), max(fold.optimality for fold in folds))
+    variance = shares @ (losses - mean) ** 2 / (len(shares) - 1 or np.nan)
+    worst = max(fold.optimality for each in found for fold in each)
+    return Validation(mean, np.sqrt(variance), worst)
 
 
 def _has_turned(validation: Validation, df: Floats) -> bool:

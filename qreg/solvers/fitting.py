@@ -1,6 +1,6 @@
 """Choosing a solver and a start for it, and the unpenalized fit."""
 
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 
 import numpy as np
 
@@ -44,6 +44,8 @@ def _last_working(problem: Problem) -> Working:
 
 def make_solver(working: Working, settings: Settings, start: Floats | None = None) -> Solver:
     """Return the solver for a problem's loss."""
+    if own := getattr(working.problem, "solver", None):  # rows on Dask bring their own
+        return own(working, settings, start)
     if isinstance(working.loss, SmoothLoss):
         return NewtonSolver(working, settings, start)
     return SimplexSolver(working, settings, start)
@@ -96,6 +98,7 @@ def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float =
     return solver.solve(penalty)._replace(n_iter=n_iter)
 
 
+@singledispatch
 def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None) -> Fit:
     """Minimise the loss alone."""
     working = plain_working(problem)

@@ -16,6 +16,7 @@ from qreg.options import check_count, check_level, spell_checked
 from qreg.progress import with_progress
 from qreg.results.base import Results
 from qreg.results.goodness import GoodnessOfFit
+from qreg.results.lazy import lazy_on_dask
 from qreg.solvers.problem import Fit, Problem, Settings
 
 
@@ -29,6 +30,7 @@ class DistributionResults(Results):
         return float(problem.weights @ self._loss.crossing(problem.eta(self._fit.params)))
 
     @spell_checked
+    @lazy_on_dask
     def predict(self, exog: Any = None, q: Any = 0.5, *, transform: bool = True) -> Any:  # type: ignore[override]
         """Return conditional quantiles, Q(q|x).
 
@@ -50,6 +52,7 @@ class DistributionResults(Results):
         )
 
     @spell_checked
+    @lazy_on_dask
     def predict_interval(self, exog: Any = None, coverage: float = 0.8) -> Any:
         """Return the ``lower`` and ``upper`` ends of a central interval for a new response.
 
@@ -143,9 +146,11 @@ class DistributionResults(Results):
         values = function(y[0], eta)
         return _labelled(values, index if len(values) == len(x) else None)
 
+    def _largest_tie(self) -> int:
+        return np.unique(self._problem.y, return_counts=True)[1].max()
+
     def _notes(self) -> list[str]:
-        notes = super()._notes()
-        tied = np.unique(self._problem.y, return_counts=True)[1].max()
+        notes, tied = super()._notes(), self._largest_tie()
         if tied > 0.1 * len(self._problem.y) + 3:
             notes.append(
                 f"The response is heavily tied: {tied:,} rows share one value. This model "

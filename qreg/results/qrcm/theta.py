@@ -29,6 +29,12 @@ _CLUSTERED = np.arange(5, 96) / 100
 _MOST_PANELS = 30
 
 
+def n_flat(loss: IntegratedLoss, y: Floats, eta: Floats) -> int:
+    """Count the rows at which Q(p|x) is flat and equal to the response."""
+    quartiles = loss.basis([0.25, 0.75]) @ eta
+    return int(np.count_nonzero((np.abs(quartiles - y) < 10 * loss.corner).all(0)))
+
+
 class ThetaResults(DistributionResults):
     """An estimate of θ, and so of each coefficient as a function of p."""
 
@@ -143,15 +149,16 @@ class ThetaResults(DistributionResults):
     @cached_property
     def _quiet_covariance(self) -> Covariance:
         covariance, problem = super()._quiet_covariance, self._problem
-        quartiles = self._loss.basis([0.25, 0.75]) @ problem.eta(self._fit.params)
-        exact = np.count_nonzero((np.abs(quartiles - problem.y) < 10 * self._loss.corner).all(0))
-        if exact <= 0.05 * len(problem.y):
+        if (exact := self._n_flat()) <= 0.05 * len(problem.y):
             return covariance
         caveat = (
             f"The fit is perfect at {exact:,} of {len(problem.y):,} rows, where Q(p|x) is flat. "
             "The response has no density there, so the standard errors should not be trusted."
         )
         return replace(covariance, caveats=(*covariance.caveats, caveat))
+
+    def _n_flat(self) -> int:
+        return n_flat(self._loss, self._problem.y, self._problem.eta(self._fit.params))
 
     def _quantiles(self, levels: list[float], x: Floats) -> Floats:
         return (self._loss.basis(levels) @ self._eta(x)).T
