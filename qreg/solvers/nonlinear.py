@@ -131,5 +131,7 @@ def _whitening(gram: Floats) -> Floats:
     """Return B with Bᵀ gram B = I, with as many columns as gram has rank."""
     sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))[:, None]
     values, vectors = np.linalg.eigh(gram / sizes / sizes.T)
+    # LAPACKs differ in their signs, on which a one-sided difference along a column would depend.
+    vectors *= np.copysign(1, np.arange(1, len(gram) + 1) @ vectors)
     kept = values > 1e-13
     return vectors[:, kept] / np.sqrt(values[kept]) / sizes

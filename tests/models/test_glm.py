@@ -156,7 +156,7 @@ def test_a_named_exposure_is_no_term_and_is_read_from_new_data():
     data.loc[3, "years"] = data.loc[5, "a"] = np.nan
     ours = GLM.from_formula("y ~ .", data, family=Poisson(), exposure="years").fit()
     rows = data.dropna()
-    theirs = peer(rows.y, sm.add_constant(rows.a), Poisson(), exposure=rows.years)
+    theirs = peer(rows.y, sm.add_constant(rows.a), Poisson(), exposure=rows.years.to_numpy())
     assert_allclose(ours.params, theirs.params, 1e-7)
     assert_allclose(ours.predict(rows.tail()), theirs.fittedvalues.tail(), 1e-7)
     assert_allclose(ours.predict(rows, exposure=2), 2 * theirs.fittedvalues / rows.years, 1e-7)
