@@ -3,22 +3,50 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILT := .venv/built
 CHECKED := build/sanitize
+LOWEST ?= build/lowest
 KERNELS := $(wildcard qreg/_cython/*.pyx qreg/_cython/*.pxd qreg/_cython/*.h)
+INSTALL := install --quiet --no-compile
+# pytest runs one worker for each core, so BLAS gets one thread in each.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: build test sanitize demo lint bench clean
+.PHONY: build dist test lowest sanitize demo lint docs examples bench clean
 
 build: $(BUILT)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-$(BUILT): pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+# Builds the sdist and a wheel from it. The checkout takes that wheel's kernels, so the tests
+# run on what is shipped and nothing is compiled twice.
+$(BUILT): pyproject.toml setup.py MANIFEST.in $(KERNELS) | $(BIN)/pip
+	rm -rf dist build/wheel *.egg-info
+	$(BIN)/pip $(INSTALL) 'build>=1.4'
+	@echo 'Compiling the solvers, which takes about two minutes.'
+	$(BIN)/pyproject-build --quiet
+	$(BIN)/python -m zipfile --extract dist/*.whl build/wheel
+	mv build/wheel/qreg/_cython/*.so qreg/_cython/
+	QREG_PREBUILT=1 $(BIN)/pip $(INSTALL) --editable '.[dev]'
 	touch $@
 
-# One worker for each core, so BLAS gets one thread in each.
+# Builds dist/ afresh, and runs the README on its wheel alone, outside the checkout.
+dist:
+	rm -f $(BUILT)
+	$(MAKE) build
+	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && cd "$$clean" && \
+		"$(CURDIR)/$(BIN)/python" -m venv env && env/bin/pip $(INSTALL) "$(CURDIR)"/dist/*.whl && \
+		test -f env/lib/*/site-packages/qreg/py.typed && \
+		env/bin/python -I "$(CURDIR)/tests/manual.py" "$(CURDIR)/README.md"
+
 test: build
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto $(ARGS)
+
+# The tests, with every ">=" of pyproject.toml read as "==". Those releases need Python 3.10 or 3.11.
+lowest: build
+	$(BIN)/python -m venv $(LOWEST)
+	sed 's/\[[a-z,]*\]>=/>=/g' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | tr '>' = \
+		> $(LOWEST)/constraints.txt
+	QREG_PREBUILT=1 $(LOWEST)/bin/pip $(INSTALL) -c $(LOWEST)/constraints.txt --editable '.[test]'
+	$(ONE_THREAD) $(LOWEST)/bin/pytest --numprocesses auto $(ARGS)
 
 # The tests, on a copy built with bounds checks and AddressSanitizer. It needs GCC on Linux.
 # A kernel that cannot raise reports a bad index as unraisable, so that must fail the test too.
@@ -39,6 +67,14 @@ lint: build
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: build
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/html
+
+# Redraws the manual's pictures, and rewrites any output that its example no longer prints.
+examples: build
+	$(BIN)/python tests/manual.py --write $(ARGS)
 
 bench: build
 	$(BIN)/python -m benchmarks $(ARGS)

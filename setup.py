@@ -1,21 +1,28 @@
 """Compiles the kernels. Everything else about the package is in pyproject.toml."""
 
 import os
-import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("qreg/_cython")
-POSIX = sys.platform != "win32"
-# These flags let loops vectorize. None of them changes IEEE results or ties the build to a CPU.
-FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 # `make sanitize` sets this, to check every index and every access to memory.
 CHECKED = bool(os.environ.get("QREG_SANITIZE"))
+# The Makefile sets this when the checkout already has its kernels, from the wheel.
+PREBUILT = bool(os.environ.get("QREG_PREBUILT"))
+
+# For GCC and Clang. They let loops vectorize, and neither change IEEE results nor need a given CPU.
+VECTORIZE = ["-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 SANITIZER = ["-fsanitize=address"] if CHECKED else []
-if CHECKED:
-    FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer", *SANITIZER]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "wraparound": False,
+    "initializedcheck": CHECKED,
+    "cdivision": True,
+}
 
 extensions = [
     Extension(
@@ -23,26 +30,43 @@ extensions = [
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in KERNELS.glob("*.h")],
-        extra_compile_args=FLAGS * POSIX,
-        extra_link_args=SANITIZER,
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 # Compiling Cython's memoryview support once, not in every kernel, halves the build.
-SHARED = Extension("qreg._cython.shared", ["build/shared.c"], extra_compile_args=["-g0"] * POSIX)
+SHARED = Extension("qreg._cython.shared", ["build/shared.c"])
+
+
+def compiler_flags(compiler_type):
+    if compiler_type == "msvc":
+        return ["/utf-8"]  # the generated C quotes the kernels' formulas
+    if CHECKED:
+        return [*VECTORIZE, "-O1", "-g1", "-fno-omit-frame-pointer", *SANITIZER]
+    chosen = any(flag.startswith("-O") for flag in os.environ.get("CFLAGS", "").split())
+    return [*VECTORIZE, "-g0"] + ["-O3"] * (not chosen)
+
+
+class BuildKernels(build_ext):
+    """Runs Cython only when compiling, so that an sdist or the metadata cost nothing."""
+
+    def build_extensions(self):
+        translated = cythonize(
+            self.extensions,
+            shared_utility_qualified_name=SHARED.name,
+            build_dir="build",
+            compiler_directives=DIRECTIVES,
+            force=self.force,
+        )
+        sources = {each.name: each.sources for each in translated}
+        for each in self.extensions:
+            each.sources = sources[each.name]
+            each.extra_compile_args = compiler_flags(self.compiler.compiler_type)
+            each.extra_link_args = SANITIZER
+        super().build_extensions()
+
 
 setup(
+    cmdclass={"build_ext": BuildKernels},
     options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize(
-        [*extensions, SHARED],
-        shared_utility_qualified_name=SHARED.name,
-        build_dir="build",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "wraparound": False,
-            "initializedcheck": CHECKED,
-            "cdivision": True,
-        },
-    ),
+    ext_modules=[] if PREBUILT else [*extensions, SHARED],
 )
