@@ -10,6 +10,7 @@ from qreg._typing import Floats, Ints
 _PANEL = (4.0, 3.0)  # inches
 _MOST_COLUMNS = 3
 _LONGEST_NAME = 32
+_SHORT_NAME = 9
 
 
 def panels(count: int, ax: Any, height: float = 0) -> list[Any]:
@@ -45,8 +46,14 @@ def caption(name: object) -> str:
 
 def legend_above(panel: Any) -> None:
     """Name a panel's labelled lines where the names hide none of them."""
+    labels = panel.get_legend_handles_labels()[1]
+    columns = 3 if max(map(len, labels[:-1]), default=0) <= _SHORT_NAME else 2
     panel.legend(
-        fontsize="x-small", frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2
+        fontsize="x-small",
+        frameon=False,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=columns,
     )
 
 

@@ -17,7 +17,7 @@ def plot_clusters(
     """Draw each cluster's curves in a panel, under their mean and its band."""
     axes = panels(means.shape[1], ax)
     for j, panel in enumerate(axes):
-        panel.plot(grid, values[:, labels == j], color="silver", linewidth=0.6)
+        panel.plot(grid, values[:, labels == j], color="dimgrey", linewidth=0.6)
         panel.plot(grid, means[:, j], color=f"C{j}")
         if bands is not None:
             panel.fill_between(grid, *bands[..., j], color=f"C{j}", alpha=0.2, linewidth=0)

@@ -49,4 +49,5 @@ def _draw(frame: pd.DataFrame, alpha: float, panel: Any) -> None:
         panel.plot(frame[tested], rows + gap, "o", color="C0", ms=4, label=tested)
         panel.hlines(rows + gap, frame.iloc[:, -2], frame.iloc[:, -1], color="C0")
     panel.axvline(0, color="grey", linestyle="--", linewidth=0.8)
+    panel.locator_params("x", nbins=5)
     panel.set_xlabel("estimate" + f", with {100 * (1 - alpha):g}% interval" * bool(tested))
