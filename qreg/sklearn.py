@@ -21,7 +21,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "qreg.sklearn needs scikit-learn 1.6 or later: pip install 'qreg[sklearn]'."
+        "qreg.sklearn needs scikit-learn 1.6 or later: pip install 'scikit-learn>=1.6'."
     ) from error
 
 __all__ = ["ExpectileRegressor", "QRCMRegressor", "QuantileRegressor"]
