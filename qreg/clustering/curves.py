@@ -40,8 +40,9 @@ def cluster_curves(
         The rising points that the rows stand for. The default is a frame's numeric index, or else
         even steps from 0 to 1.
     k : int, optional
-        The number of clusters. By default up to 10 are chosen: by how far curves leave their
-        cluster's mean band, or without bands by how far they lie from its mean curve.
+        The number of clusters. By default up to 10 are chosen, by how far curves lie from their
+        cluster's mean. With bands the tree is cut at its widest gap instead, but into no more
+        clusters than it takes for curves to stay in their cluster's mean band.
     lower, upper : array_like or DataFrame, optional
         Each curve's confidence band, shaped like ``curves``.
     closeness : float, optional

@@ -77,18 +77,21 @@ def correlation_distances(sample: Sample, labels: Ints) -> Floats:
 
 
 def choose_count(sample: Sample, tree: Floats) -> int:
-    """Return the k on reaching which the thesis's π_out, or without bands its dist_rel, falls most.
+    """Return the k on reaching which a score falls most.
 
-    The thesis prints the k before the greatest rise, which does not find its own clusters.
+    Without bands the score is the thesis's dist_rel. With them it is the height of the next merge,
+    and k goes no further than it takes for curves to stay in their mean bands. The thesis's π_out
+    is only noise once curves of one kind differ by more than their bands.
     """
     counts = np.arange(1, np.clip(len(tree), 2, _MOST_CLUSTERS) + 1)
     if sample.bands is None:
-        spread = np.array([areas(sample, cut(tree, k)).max() for k in counts])
-        negligible = _ROUNDING * np.abs(sample.values).max()
+        score = counts * np.array([areas(sample, cut(tree, k)).max() for k in counts])
+        most = 1 if score[0] <= _ROUNDING * np.abs(sample.values).max() else counts[-1]
     else:
-        spread = np.array([outside(sample, cut(tree, k)).sum() for k in counts])
-        negligible = _BY_CHANCE
-    return 1 if spread[0] <= negligible else int(counts[1 + np.argmin(np.diff(counts * spread))])
+        score = np.append(tree[::-1, 2], 0)
+        enough = (k for k in counts if outside(sample, cut(tree, k)).sum() <= _BY_CHANCE)
+        most = next(enough, counts[-1])
+    return 1 if most == 1 else 2 + int(np.argmin(np.diff(score[:most])))
 
 
 def _trapezoid(grid: Floats) -> Floats:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 
-from benchmarks.studies.clusters import waves
+from benchmarks.papers.clusters import waves
 from qreg.clustering import cluster_curves
 
 T = np.linspace(0, 1, 41)
@@ -49,6 +49,18 @@ def test_waveforms_are_recovered_with_their_number():
 @pytest.mark.parametrize(("width", "k"), [(0.2, 2), (5, 1)])
 def test_bands_decide_whether_curves_differ(width, k):
     assert cluster_curves(CURVES, lower=CURVES - width, upper=CURVES + width).k == k
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_are_counted_although_their_curves_differ_beyond_their_bands(seed):
+    truth = np.repeat([0, 1, 2, 3], 8)
+    curves = T[:, None] ** 2 + np.random.default_rng(seed).normal(2 * truth, 0.1)
+    assert cluster_curves(curves, lower=curves - 0.01, upper=curves + 0.01).k == 4
+
+
+def test_two_curves_with_bands_apart_are_two_clusters():
+    pair = CURVES[:, [0, 3]]
+    assert cluster_curves(pair, lower=pair - 0.1, upper=pair + 0.1).k == 2
 
 
 def test_tied_curves_form_one_cluster_or_as_many_as_asked():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.studies.clusters import effects
+from benchmarks.papers.clusters import effects
 from qreg import QRCM
 
 
@@ -19,7 +19,7 @@ def model(formula, data):
 
 
 def test_effects_on_thirty_responses_are_recovered_with_their_number():
-    found, truth = effects(np.random.default_rng(0))
+    found, truth = effects(np.random.default_rng(0), noise=0)
     assert_array_equal(found.labels, truth)
     assert found.labels.index[1] == "y[1]: x1"
 
