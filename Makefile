@@ -43,8 +43,8 @@ test: build
 # The tests, with every ">=" of pyproject.toml read as "==". Those releases need Python 3.10 or 3.11.
 lowest: build
 	$(BIN)/python -m venv $(LOWEST)
-	sed 's/\[[a-z,]*\]>=/>=/g' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | tr '>' = \
-		> $(LOWEST)/constraints.txt
+	sed '/win32/d; s/\[[a-z,]*\]>=/>=/g' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | \
+		tr '>' = > $(LOWEST)/constraints.txt
 	QREG_PREBUILT=1 $(LOWEST)/bin/pip $(INSTALL) -c $(LOWEST)/constraints.txt --editable '.[test]'
 	$(ONE_THREAD) $(LOWEST)/bin/pytest --numprocesses auto $(ARGS)
 
