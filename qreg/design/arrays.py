@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qreg._typing import Floats
+from qreg._typing import Bools, Floats, Ints
 from qreg.design.columns import (
     Column,
     extreme_columns,
@@ -18,10 +18,18 @@ from qreg.design.columns import (
 from qreg.design.design import Design, Source
 from qreg.design.expression import C
 from qreg.design.factor import class_codes
-from qreg.design.matrix import MatrixCoding, as_floats, find_constant, table_matrix
+from qreg.design.matrix import (
+    MatrixCoding,
+    as_floats,
+    extreme_in,
+    find_constant,
+    refuse_extreme_in,
+    table_matrix,
+)
 from qreg.design.misread import warn_of_unnamed
 from qreg.design.rows import check_policy, complete_rows, read_weights, single
 from qreg.design.schema import Schema
+from qreg.design.sparse import Matrix, as_sparse, entry_rows, is_sparse_matrix
 from qreg.design.table import Table, index_of, is_table
 
 
@@ -40,7 +48,10 @@ def from_arrays(
     """
     check_policy(missing)
     y, y_labels, y_table = _read(endog, "endog", as_numbers=not classes)
-    x, labels, table = _read(exog, "exog")
+    x: Any
+    x, labels, table = (
+        (as_sparse(exog, "exog"), None, None) if is_sparse_matrix(exog) else _read(exog, "exog")
+    )
     labelled = y_table is not None or table is not None
     endog_name = str(y_labels[0]) if y_labels else "y"
     y = outcomes = single(y, "endog")
@@ -48,11 +59,12 @@ def from_arrays(
         y = np.where(is_missing(outcomes), np.nan, 0.0)
     if x.ndim == 1:
         x = x[:, None]
-    if len(y) != len(x):
-        raise ValueError(f"'endog' has {n_rows(len(y))}, but 'exog' has {len(x):,}.")
-    if not x.size:
-        raise ValueError(f"'exog' has no {'columns' if len(x) else 'rows'}.")
-    table = table or Table(len(x))
+    n, p = x.shape
+    if len(y) != n:
+        raise ValueError(f"'endog' has {n_rows(len(y))}, but 'exog' has {n:,}.")
+    if not (n and p):
+        raise ValueError(f"'exog' has no {'columns' if n else 'rows'}.")
+    table = table or Table(n)
     if y_table is not None and y_table.index is not None:
         table.aligned(endog, "endog")
         if table.index is None:
@@ -60,15 +72,13 @@ def from_arrays(
 
     rows, n_dropped = None, 0
     found: dict[str, Floats] = {}
-    ordinary = not (extreme_columns(y) or extreme_columns(x))
+    ordinary = not (extreme_columns(y) or extreme_in(x))
     if not ordinary or weights is not None or freq_weights is not None:
         given = {"weights": weights, "freq_weights": freq_weights}
         rows, found = read_weights(table, given, np.arange(table.n))
         absent = [(name, np.isnan(each)) for name, each in found.items()]
         if not ordinary:
-            gaps = np.isnan(x)[rows]
-            names = _names(x[rows[~gaps.any(axis=1)]], labels)
-            absent += [(endog_name, np.isnan(y[rows])), *zip(names, gaps.T, strict=True)]
+            absent += [(endog_name, np.isnan(y[rows])), *_gaps(x, rows, labels)]
         keep = complete_rows(absent, len(rows), missing)
         rows, n_dropped = rows[keep], int(np.sum(~keep))
         found = {name: each[keep] for name, each in found.items()}
@@ -76,12 +86,12 @@ def from_arrays(
             y, x = y[rows], x[rows]
         if not ordinary:
             refuse_extreme(y, [endog_name])
-            refuse_extreme(x, _names(x, labels))
+            refuse_extreme_in(x, _names(x, labels))
     warn_of_unnamed(labels or ())
 
     y, levels = class_codes(C(outcomes), rows, endog_name) if classes else (y, None)
     constant = find_constant(x)
-    coding = MatrixCoding(x.shape[1], constant, labels)
+    coding = MatrixCoding(p, constant, labels)
     schema = Schema(endog_name, coding, constant, labelled, classes=levels)
     return Design(
         y,
@@ -119,5 +129,13 @@ def _read(
     return array if flags.forc and flags.aligned else array.copy(order="K"), labels, table
 
 
-def _names(x: Floats, labels: list[Hashable] | None) -> list[str]:
-    return MatrixCoding(x.shape[1], find_constant(x) if len(x) else None, labels).names
+def _gaps(x: Any, rows: Ints, labels: list[Hashable] | None) -> list[tuple[str, Bools]]:
+    """Which of some rows each column lacks. A sparse matrix may be too wide to list by column."""
+    if is_sparse_matrix(x):
+        return [("exog", np.isin(rows, entry_rows(x)[np.isnan(x.data)]))]
+    gaps = np.isnan(x)[rows]
+    return list(zip(_names(x[rows[~gaps.any(axis=1)]], labels), gaps.T, strict=True))
+
+
+def _names(x: Matrix, labels: list[Hashable] | None) -> list[str]:
+    return MatrixCoding(x.shape[1], find_constant(x) if x.shape[0] else None, labels).names

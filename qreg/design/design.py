@@ -37,7 +37,8 @@ class Design:
     """A finite response and design matrix, with positive weights if any.
 
     The arrays may be the caller's own, and must never be written to. ``index`` labels the rows, if
-    the input did, and ``n_dropped`` counts those left out for missing values.
+    the input did, and ``n_dropped`` counts those left out for missing values. ``exog`` is a
+    ``csr_array`` if it was given as a sparse matrix, or if a formula has a factor of many levels.
     """
 
     endog: Floats

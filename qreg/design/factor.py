@@ -22,7 +22,7 @@ from qreg.design.columns import (
     unlabelled,
 )
 from qreg.design.expression import C, Expression
-from qreg.design.memory import blame, check_fits
+from qreg.design.memory import IDENTIFYING, blame, check_fits
 from qreg.design.rows import single, vector
 from qreg.design.table import index_of, take
 from qreg.design.transforms import Learnt, Spline, learner
@@ -114,7 +114,8 @@ class Evaluated:
             if not self.marked:
                 refuse_lookalikes(values, code)
             count = len(pd.unique(values))  # before any work on each level: there may be millions
-            check_fits(len(values), count, blame(code, count))
+            if count > IDENTIFYING * len(values):
+                check_fits(len(values), count, blame(code, count))
             levels = _levels(values, self.values)
             if not self.marked and len(levels) > max(len(values) / 2, _MANY_LEVELS):
                 warn(

@@ -8,11 +8,11 @@ import numpy as np
 
 from qreg._typing import Bools, Floats, Ints
 from qreg.design.coding import FormulaCoding, assemble
-from qreg.design.columns import Column, extreme_columns, is_missing, n_rows, refuse_extreme
+from qreg.design.columns import Column, is_missing, n_rows, refuse_extreme
 from qreg.design.design import Design, Source
 from qreg.design.expression import Expression
 from qreg.design.factor import Columns, Evaluated, Factor, class_codes
-from qreg.design.matrix import find_constant
+from qreg.design.matrix import extreme_in, find_constant, refuse_extreme_in
 from qreg.design.misread import warn_of_shift, warn_of_unnamed
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import check_policy, complete_rows, read_weights, subset_rows
@@ -103,12 +103,12 @@ class _Recipe:
             else:
                 factors[code], values[code] = evaluated[code].settle(columns, inner)
         contrasts = {code: each.values.contrast for code, each in evaluated.items()}
-        coding = FormulaCoding.of(self.terms, factors, contrasts, len(kept))
+        coding = FormulaCoding.of(self.terms, factors, contrasts, len(kept), may_be_sparse=True)
         exog = assemble(coding.blocks, values, len(kept))
-        if extreme_columns(exog):
+        if extreme_in(exog):
             for code in bare:
                 refuse_extreme(values[code], [code])
-            refuse_extreme(exog, coding.names)
+            refuse_extreme_in(exog, coding.names)
 
         weights = {name: each[kept] for name, each in self.weights.items()}
         return Design(

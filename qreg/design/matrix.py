@@ -11,9 +11,16 @@ import pandas as pd
 from scipy import sparse
 
 from qreg._typing import Floats
-from qreg.design.columns import numbers, refuse_infinite, unlabelled
+from qreg.design.columns import (
+    extreme_columns,
+    numbers,
+    refuse_extreme,
+    refuse_infinite,
+    unlabelled,
+)
 from qreg.design.memory import check_fits
 from qreg.design.rows import vector
+from qreg.design.sparse import Matrix, dense_column, largest_entries, sparse_constant
 from qreg.design.table import Table
 
 _SMALL = 2000
@@ -102,8 +109,21 @@ def refuse_infinite_columns(matrix: Floats, names: Sequence[Hashable]) -> None:
         refuse_infinite(matrix[:, j], names[j])
 
 
-def find_constant(exog: Floats) -> int | None:
+def extreme_in(matrix: Matrix) -> list[int]:
+    """Return the `extreme_columns` of a dense or sparse matrix."""
+    return extreme_columns(largest_entries(matrix) if sparse.issparse(matrix) else matrix)
+
+
+def refuse_extreme_in(matrix: Matrix, names: Sequence[str]) -> None:
+    """Refuse the first of those columns."""
+    for j in extreme_in(matrix):
+        refuse_extreme(dense_column(matrix, j), [names[j]])
+
+
+def find_constant(exog: Matrix) -> int | None:
     """Return the position of the first non-zero constant column."""
+    if sparse.issparse(exog):
+        return sparse_constant(exog)
     first = exog[0]
     possible = first == exog[-1]
     if exog.size > _SMALL:  # a few more rows rule out most dummies, without a pass over them

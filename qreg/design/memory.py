@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+IDENTIFYING = 0.9  # levels for each row, from which a factor is an identifier and not an effect
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 256e9  # where the system does not tell
 
@@ -48,9 +49,14 @@ def blame(term: str, width: int) -> str:
     )
 
 
-def check_fits(n: int, p: int, advice: str, *, overhead: int = 0) -> None:
-    """Refuse an n by p matrix of floats that, with ``overhead`` more, would exceed the memory."""
-    size = 8 * (n * p + overhead)
+def check_fits(
+    n: int, p: int, advice: str, *, overhead: int = 0, stored: int | None = None
+) -> None:
+    """Refuse an n by p matrix of floats that, with ``overhead`` more, would exceed the memory.
+
+    ``stored`` is the number of floats in each row, if it is sparse.
+    """
+    size = 8 * (n * (p if stored is None else stored) + overhead)
     if size > memory_limit():
         raise ValueError(
             f"A design of {n:,} rows and {p:,} columns needs {size / 1e9:,.1f} GB, but there are "

@@ -19,6 +19,7 @@ from qreg.design.matrix import (
     surely_finite,
     table_matrix,
 )
+from qreg.design.sparse import Matrix, as_sparse, is_sparse_matrix
 from qreg.design.table import Table, index_of, is_table
 from qreg.exceptions import listing, suggestion
 
@@ -65,8 +66,10 @@ class Schema:
         """Return the design matrix of new data, and its row labels if it has any.
 
         Named columns are matched by name; an array holds the design's columns themselves.
-        A row that lacks a value is NaN throughout.
+        A row that lacks a value is NaN throughout, or in a sparse matrix somewhere.
         """
+        if is_sparse_matrix(new):
+            return self._checked(self._by_position(as_sparse(new, "new data"))), None
         new = self._with_rows(new)
         if not is_table(new):
             matrix = self._by_position(as_floats(new, "new data"))
@@ -135,7 +138,11 @@ class Schema:
             )
         return array
 
-    def _checked(self, matrix: Floats) -> Floats:
+    def _checked(self, matrix: Matrix) -> Matrix:
+        if not isinstance(matrix, np.ndarray):
+            for j in np.unique(matrix.indices[np.isinf(matrix.data)]):
+                refuse_infinite_columns(matrix[:, [j]].toarray(), [self.names[j]])
+            return matrix
         if surely_finite(matrix):
             return matrix
         refuse_infinite_columns(matrix, self.names)

@@ -36,17 +36,31 @@ class Covariance:
 
     def bse(self) -> Floats:
         out = np.full(self.n_params, np.nan)
-        out[self.known] = np.linalg.norm(self.root, axis=1)
+        out[self.known] = self._known_se()
         return out
 
     def matrix(self) -> Floats:
         out = np.full((self.n_params, self.n_params), np.nan)
-        out[np.ix_(self.known, self.known)] = self.root @ self.root.T
+        out[np.ix_(self.known, self.known)] = self._known_matrix()
         return out
 
     def root_of(self, contrasts: Floats) -> Floats:
         """Return the root for linear functions of the parameters, taking the others as fixed."""
         return contrasts[:, self.known] @ self.root
+
+    def se_of(self, contrasts: Floats) -> Floats:
+        """Return the standard errors of those functions."""
+        return np.linalg.norm(self.root_of(contrasts), axis=1)
+
+    def can_test(self, count: int) -> bool:
+        """Tell whether a root for so many parameters is within reach."""
+        return True
+
+    def _known_se(self) -> Floats:
+        return np.linalg.norm(self.root, axis=1)
+
+    def _known_matrix(self) -> Floats:
+        return self.root @ self.root.T
 
 
 def matrix_root(matrix: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qreg._typing import Floats, Ints
+from qreg.design.sparse import dense_column
 from qreg.inference.linearization import Linearization
 from qreg.robust import quantiles
 
@@ -67,7 +68,7 @@ def _cells(fit: Linearization) -> sparse.csc_array:
     levels = (np.arange(1, _BINS) / _BINS).tolist()
     cell = np.empty((n, 1 + len(covariates)), dtype=np.int32)
     for k, j in enumerate([None, *covariates]):
-        values = fit.eta[0] if j is None else problem.x[problem.rows, j]
+        values = fit.eta[0] if j is None else dense_column(problem.x, j)[problem.rows]
         edges = quantiles(values, fit.weights, levels)
         # Rows that the fit passes through may tie but for rounding.
         edges += 1e-10 * (edges[-1] - edges[0])

@@ -43,6 +43,7 @@ def debias(
         covariance = Sandwich().covariance([estimate]).take(wanted)
         return estimate.params[wanted], replace(covariance, df=problem.nobs - len(estimate.active))
 
+    problem = problem.densified("With under ten rows for each column, debias")
     z, column = _unit_columns(problem), problem.layout.column
     controls = _controls(problem, params, free, terms)
     shared: dict[tuple[int, ...], list[int]] = {}  # the targets that each set of parameters serves

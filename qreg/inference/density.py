@@ -1,14 +1,16 @@
 """The density of each row's response at its fitted quantile: the check loss's curvature."""
 
 import math
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.special import ndtri
 
 from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats
 from qreg.robust import quantiles
+from qreg.solvers.sparse.cholesky import Cholesky
 
 _PRIOR_ROWS = 4  # rows in the window that the location-scale density counts for
 _SIZE_RANGE = math.log(100)  # a residual's pull on the scale is bounded at this log ratio
@@ -67,7 +69,7 @@ def row_densities(
 
     ``gram`` is the mean of x_i x_i', and ``n`` the effective number of rows.
     """
-    whitener = linalg.lapack.dtrtri(linalg.lapack.dpotrf(gram)[0])[0]
+    whitener = _whitener(gram)
     off_fit = ~on_fit
     sizes, shares = np.log(np.abs(resid[off_fit])), weights[off_fit]
     scale = _local_scale(x, whitener, sizes, shares, off_fit, n)
@@ -77,6 +79,13 @@ def row_densities(
     kernel /= weights @ kernel or 1.0
     prior = _leverages(x, whitener) * (_PRIOR_ROWS / (n * level * width))
     return (kernel + prior) / ((1 + prior) * scale) * level
+
+
+def _whitener(gram: Floats) -> Any:
+    """A matrix that makes the columns orthonormal, which for a sparse design stays in factors."""
+    if sparse.issparse(gram):
+        return Cholesky(gram)
+    return linalg.lapack.dtrtri(linalg.lapack.dpotrf(gram)[0])[0]
 
 
 def _local_scale(
@@ -96,8 +105,10 @@ def _local_scale(
     return np.exp(x.apply(whitener @ slopes, x.everything)[0].clip(-_SIZE_RANGE, _SIZE_RANGE))
 
 
-def _leverages(x: Predictors, whitener: Floats) -> Floats:
+def _leverages(x: Any, whitener: Floats | Cholesky) -> Floats:
     """Each row's squared length once the columns are orthonormal. Their mean is the rank."""
+    if isinstance(whitener, Cholesky):
+        return whitener.squared_lengths(x.z)
     bands = x.bands(np.arange(x.n_rows), x.n_params)
     white = (x.submatrix(band, x.everything) @ whitener for band in bands)
     return np.concatenate([np.einsum("ij,ij->i", each, each) for each in white])

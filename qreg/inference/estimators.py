@@ -5,23 +5,28 @@ Each takes several fits to the same rows at once, and so gives their joint covar
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from qreg._typing import Floats, Ints
+from qreg.design.sparse import Sparse, diagonal, indicators, joined
 from qreg.inference.covariance import Covariance, matrix_root
 from qreg.inference.density import hall_sheather, inside
+from qreg.inference.factored import Factored, FactoredCovariance, Products, factored_sandwich
 from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
 from qreg.losses.base import Loss
 from qreg.losses.quantile import CheckLoss
 from qreg.solvers.problem import Problem, Settings
 from qreg.solvers.process import solve_from
+from qreg.solvers.sparse.predictors import is_broad
 
 Fits = Sequence[Linearization]
 
 _FEW_CLUSTERS = 30
+_CROWD = 30  # parameters
+_ROWS_BETWEEN = 8  # the fits either side of q, for each parameter
 _SATURATED = "There are no standard errors: the fit has as many parameters as rows."
 _FLAT = (
     "There are no standard errors: the fit is perfect, or too few rows lie near it to measure the "
@@ -63,10 +68,14 @@ class Sandwich:
             return Covariance.missing(total, active, _FLAT)
         known = ~np.concatenate([fit.working.omitted for fit in fits])
         caveats = tuple(dict.fromkeys(each for fit in fits for each in self.caveats(fit)))
+        if isinstance(root, Factored):
+            return FactoredCovariance(total, active[known], root.take(known), caveats, self.df)
         return Covariance(total, active[known], root[known], caveats, self.df)
 
-    def root(self, fits: Fits) -> Floats | None:
+    def root(self, fits: Fits) -> Floats | Factored | None:
         """Return a root of the covariance in the user's units, unless a Hessian is singular."""
+        if _are_broad(fits):
+            return factored_sandwich(fits, [self.hessian(fit) for fit in fits], self.variance(fits))
         meat, blocks = matrix_root(self.variance(fits)), []
         for fit in fits:
             if (bread := self.bread(fit)) is None:
@@ -92,7 +101,7 @@ class Sandwich:
             return fits[0].score_variance()
         if (bridge := _bridge(fits)) is not None:
             return _pooled_variance(fits, bridge)
-        return _cross_product(fits, lambda rows: _scores(fits, rows), 1 / fits[0].problem.counts)
+        return cross_product(fits, lambda rows: _scores(fits, rows), 1 / fits[0].problem.counts)
 
     def caveats(self, fit: Linearization) -> list[str]:
         return [*fit.caveats(), *fit.density_caveats()]
@@ -134,7 +143,9 @@ class NID(Sandwich):
     """Each row's density from the gap between fits either side of q.
 
     From Hendricks and Koenker, "Hierarchical spline models for conditional quantiles and the
-    demand for electricity".
+    demand for electricity". With fixed effects its bandwidth leaves a level only a row or two
+    between the fits, and the reciprocal of such a gap is far too large. So where parameters crowd
+    the rows, the fits move apart, and each gap is bounded below and grows by one row's spacing.
     """
 
     name = "nid"
@@ -146,13 +157,18 @@ class NID(Sandwich):
     def hessian(self, fit: Linearization) -> Floats:
         loss, working = fit.problem.loss.target, fit.working
         assert isinstance(loss, CheckLoss)
-        h = inside(hall_sheather(fit.effective_rows, loss.q), loss.q)
+        n, p = fit.effective_rows, fit.x.n_params
+        h = hall_sheather(n, loss.q)
+        crowded = p > _CROWD and 2 * h * n < _ROWS_BETWEEN * p
+        h = inside(_ROWS_BETWEEN * p / (2 * n) if crowded else h, loss.q)
         start = working.to_theta(fit.params)
         lower, upper = (
             solve_from(start, working.with_loss(CheckLoss(q)), Settings()).theta
             for q in (loss.q - h, loss.q + h)
         )
         gap = fit.x.apply(upper - lower, fit.x.everything)[0]
+        if crowded:
+            gap = np.maximum(gap, np.median(gap) / 2) + gap.mean() * p / (2 * h * n)
         density = np.divide(2 * h, gap, np.zeros_like(gap), where=gap > 1e-9 * working.scale)
         return fit.gram((density * fit.weights)[None, None])
 
@@ -191,8 +207,11 @@ class Cluster(Sandwich):
         return f"Standard errors allow for {counts} clusters."
 
     @staticmethod
-    def _one_way(fits: Fits, labels: Ints) -> Floats:
+    def _one_way(fits: Fits, labels: Ints) -> Any:
         count, width = labels.max() + 1, sum(fit.x.n_params for fit in fits)
+        if _are_broad(fits):
+            totals = indicators(labels, count).T @ _scores(fits, np.arange(len(labels)))
+            return Products.of(totals) * (count / (count - 1))
         sums = np.zeros((count, width))
         for rows in fits[0].bands(width):
             np.add.at(sums, labels[rows], _scores(fits, rows))
@@ -210,11 +229,15 @@ class HAC(Sandwich):
     maxlags: int
     name = "HAC"
 
-    def variance(self, fits: Fits) -> Floats:
+    def variance(self, fits: Fits) -> Any:
         """Bartlett's weights make this the mean square of the scores' moving sums."""
         counts, span = fits[0].problem.counts, self.maxlags + 1
         periods = np.repeat(np.arange(len(counts)), counts.astype(np.intp))
         width, n = sum(fit.x.n_params for fit in fits), len(periods)
+        if _are_broad(fits):
+            windows = sparse.diags([1.0] * span, -np.arange(span), (n + span - 1, n))
+            shares = Sparse(windows @ indicators(periods, len(counts)) @ diagonal(1 / counts))
+            return Products.of(shares @ _scores(fits, np.arange(len(counts)))) * (1 / span)
         variance = np.zeros((width, width))
         for ends in fits[0].x.bands(np.arange(1, n + span), width):
             first = max(ends[0] - span, 0)
@@ -241,7 +264,11 @@ def few_clusters(count: float) -> list[str]:
 
 
 def _scores(fits: Fits, rows: Ints) -> Floats:
-    return np.hstack([fit.scores(rows) * np.sqrt(fit.inflation) for fit in fits])
+    return joined([fit.scores(rows) * np.sqrt(fit.inflation) for fit in fits])
+
+
+def _are_broad(fits: Fits) -> bool:
+    return any(is_broad(fit.x) for fit in fits)
 
 
 def _bridge(fits: Fits) -> Floats | None:
@@ -254,14 +281,21 @@ def _pooled_variance(fits: Fits, covariance: Floats) -> Floats:
     """J, when the gradients in all the fits' predictors have the same covariance in every row."""
     count = len(covariance) // len(fits)
     predictor = np.concatenate([fit.x.predictor + k * count for k, fit in enumerate(fits)])
-    moments = _cross_product(
-        fits, lambda rows: np.hstack([fit.columns(rows) for fit in fits]), fits[0].squared_weights
+    moments = cross_product(
+        fits, lambda rows: joined([fit.columns(rows) for fit in fits]), fits[0].squared_weights
     )
+    if _are_broad(fits):
+        entries = Sparse(moments).tocoo()
+        entries.data *= covariance[predictor[entries.row], predictor[entries.col]]
+        return Sparse(entries)
     return moments * covariance[np.ix_(predictor, predictor)]
 
 
-def _cross_product(fits: Fits, values: Callable[[Ints], Floats], weights: Floats) -> Floats:
+def cross_product(fits: Fits, values: Callable[[Ints], Floats], weights: Floats) -> Floats:
     """The weighted sum of squares and products of one value for each row and parameter."""
+    if _are_broad(fits):
+        whole = diagonal(np.sqrt(weights)) @ values(np.arange(len(weights)))
+        return whole.T @ whole
     width = sum(fit.x.n_params for fit in fits)
     out = np.zeros((width, width))
     for rows in fits[0].bands(width):

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from functools import cached_property, singledispatch
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from qreg._typing import Bools, Floats, Ints
+from qreg.design.sparse import dense_row
 from qreg.inference.density import difference_quotient, row_densities, window
 from qreg.losses.base import Derivatives, Loss, SmoothLoss
 from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
 from qreg.solvers.fitting import plain_working
 from qreg.solvers.problem import Problem
+from qreg.solvers.sparse.cholesky import Cholesky
+from qreg.solvers.sparse.predictors import is_broad
 
 _FEW_BEYOND = 5
 
@@ -19,7 +22,8 @@ _FEW_BEYOND = 5
 class Linearization:
     """The pieces of a sandwich, in working coordinates, where they are well conditioned.
 
-    A loss supplies `gradient` and `curvature`, and the rest follows.
+    A loss supplies `gradient` and `curvature`, and the rest follows. For a sparse design of many
+    columns, the Gram matrices, `columns` and `scores` are sparse too.
     """
 
     def __init__(self, problem: Problem, params: Floats) -> None:
@@ -68,6 +72,8 @@ class Linearization:
 
     def gram(self, curvature: Floats) -> Floats:
         """Sum x_i C_i x_i' over the rows, for C of shape (predictors, predictors, rows)."""
+        if is_broad(self.x):
+            return self.x.z.gram(curvature[0, 0])
         every = self.x.everything
         return self.x.gram(curvature, np.arange(self.x.n_rows), every, every)
 
@@ -77,12 +83,16 @@ class Linearization:
 
     def columns(self, rows: Ints) -> Floats:
         """Return each parameter's column at some rows."""
+        if is_broad(self.x):
+            return self.x.z.rows(rows).tocsr()
         return self.x.submatrix(rows, self.x.everything)
 
     def scores(self, rows: Ints) -> Floats:
         """Return some rows' shares of the mean gradient: (rows, parameters)."""
         gradient = self.gradient[:, rows] * self.weights[rows]
-        return self.columns(rows) * gradient[self.x.predictor].T
+        return (
+            self.columns(rows) * (gradient if len(gradient) == 1 else gradient[self.x.predictor]).T
+        )
 
 
 class SmoothLinearization(Linearization):
@@ -106,7 +116,7 @@ class QuantileLinearization(Linearization):
     def __init__(self, problem: Problem, params: Floats, q: float) -> None:
         super().__init__(problem, params)
         self.q, self.resid = q, problem.y - self.eta[0]
-        first_row = problem.x[problem.rows[0], problem.layout.column]
+        first_row = dense_row(problem.x, problem.rows[0])[problem.layout.column]
         terms = np.abs(problem.y) + np.abs(first_row) @ np.abs(params)
         self.on_fit: Bools = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
         self.is_perfect = bool(self.on_fit.all())
@@ -124,7 +134,7 @@ class QuantileLinearization(Linearization):
         x, on_fit = self.x, self.on_fit[None]
         gradient = ((self.resid < 0) - self.q) * ~on_fit
         excess = x.adjoint(gradient * self.weights, x.everything)
-        spread = linalg.lstsq(self.gram(on_fit[None] * self.weights), -excess, cond=1e-12)[0]
+        spread = _any_solution(self.gram(on_fit[None] * self.weights), -excess)
         return gradient + on_fit * x.apply(spread, x.everything).clip(-self.q, 1 - self.q)
 
     @cached_property
@@ -167,6 +177,12 @@ class QuantileLinearization(Linearization):
             f"The response is heavily tied: {tied:.0f} of {n:.0f} rows lie on the fit. It has "
             'no density there, which these standard errors assume. Use cov_type="bootstrap".'
         ]
+
+
+def _any_solution(gram: Floats, values: Floats) -> Floats:
+    if sparse.issparse(gram):
+        return Cholesky(gram, 1e-10).solve(values)
+    return linalg.lstsq(gram, values, cond=1e-12)[0]
 
 
 @singledispatch

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from qreg._typing import Floats
+from qreg._typing import Floats, Ints
+from qreg.design.sparse import joined
 from qreg.inference.density import hall_sheather, inside
-from qreg.inference.estimators import IID, Fits
+from qreg.inference.estimators import IID, Fits, cross_product
 from qreg.inference.linearization import Linearization, QuantileLinearization
 from qreg.losses.base import Loss
 from qreg.losses.quantile import CheckLoss
@@ -82,14 +83,15 @@ class Greene(OneDensity):
 
     def variance(self, fits: Fits) -> Floats:
         """A zero residual counts as negative, as it does in statsmodels' formula."""
-        parts = []
-        for fit in fits:
+
+        def scores(fit: Linearization, rows: Ints) -> Floats:
             assert isinstance(fit, QuantileLinearization)
-            gradient = fit.q - ((fit.resid < 0) | fit.on_fit)
-            gradient *= np.sqrt(fit.squared_weights)
-            parts.append(fit.columns(np.arange(fit.x.n_rows)) * gradient[:, None])
-        scores = np.hstack(parts)
-        return scores.T @ scores
+            below = (fit.resid[rows] < 0) | fit.on_fit[rows]
+            return fit.columns(rows) * (fit.q - below)[:, None]
+
+        return cross_product(
+            fits, lambda rows: joined([scores(fit, rows) for fit in fits]), fits[0].squared_weights
+        )
 
 
 def _interquartile_range(values: Floats, weights: Floats, counts: Floats) -> float:

@@ -10,8 +10,8 @@ from qreg._typing import Bools, Floats, Ints, Seed
 from qreg.exceptions import CollinearityWarning, listing, warn
 from qreg.losses.base import Loss
 from qreg.models.arguments import check_rule, check_settings
-from qreg.models.data import ModelData
 from qreg.models.shrinkage import parameter_vector, resolve
+from qreg.models.storage import Storage
 from qreg.options import (
     keywords,
     refuse_unknown,
@@ -32,7 +32,7 @@ from qreg.solvers.problem import Layout, Problem, Settings
 Self = TypeVar("Self", bound="Model")
 
 
-class Model(ModelData, ABC):
+class Model(Storage, ABC):
     """A design, and a family of losses to fit to it.
 
     A model states its loss in `_loss`, whose arguments become options of every fit. One with

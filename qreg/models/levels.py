@@ -26,6 +26,7 @@ class LevelModel(Model):
     """A model of one quantile or expectile, whose loss has the field ``q``."""
 
     _Fitted = LevelResults
+    _keeps_sparse = True
 
     @with_progress
     def fit(self, q: Any = None, *, noncrossing: bool = False, **options: Any) -> Any:
@@ -83,10 +84,12 @@ class LevelModel(Model):
         model, problem, settings = first.model, first._problem, first._settings
         loss: Any = problem.loss
         losses = [replace(loss, q=each) for each in rising.tolist()]
-        task = problem, rising, losses
-        fits = fit_process(*task, middle, first._fit, settings, options.get("n_jobs"))
+        fits = fit_process(
+            problem, rising, losses, middle, first._fit, settings, options.get("n_jobs")
+        )
         if noncrossing:
-            fits = uncross(*task, fits, settings._replace(method="auto"))
+            dense = problem.densified("noncrossing=True")
+            fits = uncross(dense, rising, losses, fits, settings._replace(method="auto"))
         if first.converged:
             check_converged(max(fit.optimality for fit in fits), settings)
         results: list[FittedResults] = []

@@ -10,7 +10,7 @@ import pandas as pd
 
 from qreg.losses.nonlinear import NonlinearLoss, QuantileFunction
 from qreg.models.arguments import check_settings
-from qreg.models.data import ModelData
+from qreg.models.storage import Storage
 from qreg.options import as_floats, spell_checked
 from qreg.parallel import serial_blas
 from qreg.progress import with_progress
@@ -24,7 +24,7 @@ from qreg.solvers.problem import Layout
 _PERFECT = 1e-10  # the loss of a perfect fit, as a share of the response's spread
 
 
-class NonlinearQRCM(ModelData):
+class NonlinearQRCM(Storage):
     """Regression for a whole quantile function Q(p|x, θ) of any form.
 
     The fit minimises the check loss integrated over p, as in appendix B.2 of Sottile, "Penalized

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from qreg.design.sparse import dense_row
 from qreg.losses.quantile import CheckLoss
 from qreg.models.base import Model
 from qreg.models.shrinkage import resolve
@@ -33,7 +34,7 @@ def residual_scale(model: Model) -> float:
         fit = fit_at(problem, grouping, Settings(), alpha, None)
     spread = robust_scale(problem.y, problem.weights) or 1.0
     resid = problem.y - problem.eta(fit.params)[0]
-    terms = np.abs(problem.y) + np.abs(model.exog[0]) @ np.abs(fit.params)
+    terms = np.abs(problem.y) + np.abs(dense_row(model.exog, 0)) @ np.abs(fit.params)
     off_fit = np.abs(resid) > 1e-9 * spread + 1e-14 * terms
     if not off_fit.any():
         return spread

@@ -18,10 +18,12 @@ from qreg.results import tables
 from qreg.results.goodness import GoodnessOfFit
 from qreg.results.lasting import Lasting
 from qreg.results.lazy import lazy_on_dask
+from qreg.results.listing import unlisted_notes
 from qreg.results.shown import Shown
 from qreg.selection.criteria import criteria, target_losses
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Fit, Layout, Problem, Settings
+from qreg.solvers.sparse.predictors import are_many
 
 if TYPE_CHECKING:
     from qreg.models.base import Model
@@ -132,7 +134,7 @@ class Results(Shown, Lasting):
         predictors = predictors if len(predictors) else np.unique(layout.predictor)
         null = replace(
             problem,
-            x=np.ones((len(problem.x), 1)),
+            x=np.ones((problem.x.shape[0], 1)),
             constant=0,
             layout=Layout(np.zeros_like(predictors), predictors, layout.n_predictors),
             loss=problem.loss.target,
@@ -169,7 +171,10 @@ class Results(Shown, Lasting):
                 "gof needs at least one parameter in the fit, and two rows for each, but has "
                 f"{len(self._active)} and {self.nobs:.0f}."
             )
-        fit = self._unpenalized.linearized()
+        estimate = self._unpenalized
+        if are_many(len(estimate.active)):
+            estimate = estimate._replace(problem=estimate.problem.densified("gof"))
+        fit = estimate.linearized()
         if not (np.isfinite(fit.curvature).all() and self.prsquared < 1):
             raise ValueError("The fit is perfect, so there are no residuals to test.")
         if fit.density_caveats():
@@ -246,6 +251,7 @@ class Results(Shown, Lasting):
         notes = [self._estimator.description] if self._estimator.description else []
         if dropped := self.model._design.n_dropped:
             notes.append(f"Rows dropped for missing values: {dropped:,}.")
+        notes += unlisted_notes(self.model)
         if not self.converged:
             notes.append("The fit did not converge, so these are not the optimal estimates.")
         return notes

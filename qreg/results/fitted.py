@@ -7,6 +7,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from qreg._typing import Floats
+from qreg.design.sparse import diagonal
 from qreg.exceptions import listing
 from qreg.inference.covariance import Covariance
 from qreg.inference.estimators import Sandwich
@@ -14,6 +15,7 @@ from qreg.options import spell_checked
 from qreg.results import tables
 from qreg.results.base import Results
 from qreg.results.cov_types import choose_estimator
+from qreg.results.listing import listed
 from qreg.results.parameters import Parameters
 from qreg.results.wald import WaldInference, half_width
 
@@ -107,16 +109,16 @@ class FittedResults(Results, WaldInference):
     def _prediction(self, exog: Any, mixture: Floats) -> Prediction:
         """The prediction of a weighted sum of the linear predictors."""
         (x, index), layout = self.model._rows(exog), self._problem.layout
-        contrasts = x[:, layout.column] * mixture[layout.predictor]
+        contrasts = x[:, layout.column] @ diagonal(mixture[layout.predictor])
         if layout.offsets:
             contrasts = contrasts @ layout.with_intercept(np.eye(len(layout.column)), -1)
-        se = np.linalg.norm(self._covariance.root_of(contrasts), axis=1)
+        se = self._covariance.se_of(contrasts)
         return Prediction(contrasts @ self._fit.params, se, self._df, index)
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         cells = tables.frame_cells(self.summary_frame(alpha))
         cells.iloc[self._fit.omitted] = ["0", "(omitted)", "", "", "", ""]
-        return [cells]
+        return [cells[listed(self.model)]]
 
     def _notes(self) -> list[str]:
         notes = [*self._origin, *super()._notes()]

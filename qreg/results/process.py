@@ -18,6 +18,7 @@ from qreg.results import tables
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults
 from qreg.results.lasting import Lasting
+from qreg.results.listing import listed
 from qreg.results.regularized import RegularizedResults, no_test
 from qreg.results.shown import Shown
 from qreg.results.wald import half_width
@@ -171,12 +172,15 @@ class Process(Shown, Lasting, Generic[Each]):
         """The summary's table, and the notes that explain it."""
         raise NotImplementedError
 
-    def _two_lines(self, marks: Any, shown: Any = slice(None)) -> pd.DataFrame:
+    def _two_lines(self, marks: Any, shown: Any = True) -> pd.DataFrame:
         """Some parameters' marked estimates, each over its standard error."""
         number = np.vectorize(tables.number, otypes=[object])
+        shown = shown & listed(self.model)
         values, se = self._values[shown], self._se[shown]
         absent = (values == 0) & np.isnan(se)
-        above = np.where(absent, "- ", number(values) + marks)
+        above = np.where(
+            absent, "- ", number(values) + np.broadcast_to(marks, self._se.shape)[shown]
+        )
         below = np.where(absent, "", "(" + number(se) + ")")
         names = np.array(self._first._parameters.names)[shown]
         stubs = [stub for name in names for stub in (name, "")]

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 
@@ -14,6 +16,7 @@ from qreg.inference.stata import OneDensity
 from qreg.options import spell_checked
 from qreg.results import tables
 from qreg.results.fitted import FittedResults, Prediction
+from qreg.results.listing import listed
 
 
 class LevelResults(FittedResults):
@@ -36,11 +39,11 @@ class LevelResults(FittedResults):
         transform : bool, default True
             If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        return super().predict(exog if transform or exog is None else unlabelled(exog))
+        return super().predict(exog if transform else _by_position(exog))
 
     def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
         """Return `predict` for the same data, with standard errors and confidence limits."""
-        return super().get_prediction(exog if transform or exog is None else unlabelled(exog))
+        return super().get_prediction(exog if transform else _by_position(exog))
 
     @spell_checked
     def summary(
@@ -63,9 +66,9 @@ class LevelResults(FittedResults):
         if yname is not None:
             left[0] = (left[0][0], yname)
         if xname is not None:
-            if len(xname) != len(cells):
-                raise ValueError(f"xname needs {len(cells)} names, but has {len(xname)}.")
-            cells.index = list(xname)
+            if len(xname) != len(shown := listed(self.model)):
+                raise ValueError(f"xname needs {len(shown)} names, but has {len(xname)}.")
+            cells.index = list(compress(xname, shown))
         title = title or f"{self.model._title} Results"
         return tables.summary(title, left, right, [cells], self._notes())
 
@@ -123,7 +126,7 @@ class QuantileResults(LevelResults):
     @cached_property
     def eigenvals(self) -> Floats:
         """The eigenvalues of X'X, largest first."""
-        return np.linalg.svd(self._problem.x, compute_uv=False) ** 2
+        return np.linalg.svd(self._problem.densified("eigenvals").x, compute_uv=False) ** 2
 
     @property
     def condition_number(self) -> float:
@@ -150,3 +153,7 @@ class QuantileResults(LevelResults):
     def _slopes_test(self) -> Any:
         slopes = np.flatnonzero(~self.model._intercept).tolist()
         return self._test_sets({"slopes": slopes}).table.iloc[0]
+
+
+def _by_position(exog: Any) -> Any:
+    return exog if exog is None or sparse.issparse(exog) else unlabelled(exog)

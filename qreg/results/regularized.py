@@ -19,6 +19,7 @@ from qreg.results import tables
 from qreg.results.base import Results
 from qreg.results.debiased import DebiasedResults
 from qreg.results.fitted import FittedResults
+from qreg.results.listing import listed
 from qreg.results.parameters import Subset
 from qreg.selection.folds import Folds, make_folds
 from qreg.selection.search import CV_RULES, Grid, Search, fit_at
@@ -284,6 +285,7 @@ class RegularizedResults(Results):
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         frame = self.summary_frame(alpha).drop(columns="t", errors="ignore")
+        frame = frame[listed(self.model)[self._kept]]
         return [tables.frame_cells(frame.head(_MOST_ROWS))]
 
     def _setting_facts(self) -> tables.Facts:
@@ -295,7 +297,7 @@ class RegularizedResults(Results):
 
     def _notes(self) -> list[str]:
         notes = ["Only the selected terms are listed."]
-        if len(self._kept) > _MOST_ROWS:
+        if listed(self.model)[self._kept].sum() > _MOST_ROWS:
             notes = [f"Only the first {_MOST_ROWS} selected columns are listed: see summary_frame."]
         if self._shown_refit is not None:
             notes[0] += (

@@ -11,7 +11,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from qreg._typing import Floats
 from qreg.design.constraints import linear_constraint
-from qreg.exceptions import listing
+from qreg.exceptions import InferenceWarning, listing, warn
 from qreg.inference.covariance import Covariance, wald
 from qreg.options import check_level, spell_checked
 from qreg.results.lasting import Lasting
@@ -139,9 +139,13 @@ class WaldInference(Lasting, ABC):
         """F tests that each set of parameters is zero."""
         _, values, covariance = self._estimate
         rows = []
-        for positions in sets.values():
+        for name, positions in sets.items():
             known = np.isin(covariance.known, positions)
-            statistic, rank = wald(values[covariance.known[known]], covariance.root[known])
+            if covariance.can_test(rank := int(known.sum())):
+                statistic, rank = wald(values[covariance.known[known]], covariance.root[known])
+            else:
+                warn(f"{name!r} has too many parameters to test together.", InferenceWarning)
+                statistic = np.nan
             f = statistic / max(rank, 1)
             rows.append((f, stats.f.sf(f, rank, self._df), rank, self._df))
         columns = ["statistic", "pvalue", "df_constraint", "df_denom"]

@@ -39,7 +39,7 @@ class _Remover:
     def stripped(self, value: Any) -> Any:
         if type(value) in (list, tuple):
             return type(value)(map(self.stripped, value))
-        if isinstance(value, Covariance) and len(value.root) < value.root.shape[1] == self.n_rows:
+        if type(value) is Covariance and len(value.root) < value.root.shape[1] == self.n_rows:
             return replace(value, root=np.transpose(np.linalg.qr(value.root.T, mode="r")))
         if isinstance(value, Sandwich) and getattr(value, "groups", None) is not None:
             return SpentEstimator(value.name, value.df, value.description)

@@ -1,5 +1,6 @@
-"""Python's, NumPy's and pandas' values, each as a tag and some simpler parts."""
+"""Python's, NumPy's, SciPy's and pandas' values and factored matrices, as tags and parts."""
 
+import dataclasses
 import datetime as dt
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -8,6 +9,9 @@ from uuid import UUID
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+
+from qreg.inference.factored import Factored, FactoredCovariance
 
 
 class Codec(NamedTuple):
@@ -48,6 +52,16 @@ def _join_objects(shape: tuple[int, ...], items: list[Any]) -> np.ndarray:
     return np.fromiter(items, object, len(items)).reshape(shape)
 
 
+def _join_sparse(shape: tuple[int, int], *arrays: np.ndarray) -> sparse.csr_array:
+    matrix = sparse.csr_array(arrays, shape)
+    matrix.check_format()  # SciPy's routines trust the indices
+    return matrix
+
+
+def _fields(value: Any) -> Sequence[Any]:
+    return [getattr(value, each.name) for each in dataclasses.fields(value)]
+
+
 def _text(value: Any) -> Sequence[str]:
     return [str(value)]
 
@@ -85,6 +99,11 @@ CODECS = {
     ),
     "interval": Codec(pd.Interval, lambda v: (v.left, v.right, v.closed), pd.Interval),
     "objects": Codec(np.ndarray, lambda v: (v.shape, list(v.flat)), _join_objects),
+    "sparse": Codec(
+        sparse.csr_array, lambda v: (v.shape, v.data, v.indices, v.indptr), _join_sparse
+    ),
+    "factored": Codec(Factored, _fields, Factored),
+    "factored_covariance": Codec(FactoredCovariance, _fields, FactoredCovariance),
     "range_index": Codec(
         pd.RangeIndex,
         lambda v: (v.start, v.stop, v.step, v.name),

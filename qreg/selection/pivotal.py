@@ -39,6 +39,8 @@ def pivotal_alpha(path: Path, rng: Seed) -> float:
             scores = random.multinomial(counts, chances, shape) @ slopes / counts
         else:
             scores = random.choice(slopes, shape, p=chances)
+        if path.working.has_intercept[0]:  # sparse columns are not centred, so the scores are
+            scores -= (scores @ problem.weights)[:, None]
         gradients = ((scores * problem.weights) @ x.matrices[0]).take(x.column, axis=1)
         needed.extend(path.unit.pressure(each)[path.penalized].max(initial=0) for each in gradients)
     return _SAFETY * float(np.quantile(needed, _CONFIDENCE))

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from qreg._cython.columns import standardized
 from qreg._cython.predictors import Predictors
-from qreg._typing import Floats, Ints
+from qreg._typing import Bools, Floats, Ints
 from qreg.solvers.problem import Problem
 
 _REDUNDANT = 1e-7  # a column with less than this share of its length outside the earlier ones
@@ -69,10 +69,8 @@ class Coding:
             for chunk in np.split(starts, np.arange(step, len(starts), step)):
                 span = slice(chunk[0], chunk[-1] + size)
                 runs = self.z[:, span].T.reshape(len(chunk), size, n)
-                values, vectors = np.linalg.eigh((runs * self.weights) @ runs.transpose(0, 2, 1))
-                live = values > _NULL_EIGENVALUE * size
-                vectors *= (live / np.sqrt(np.where(live, values, 1)))[:, None, :]
-                vectors *= self.live[span].reshape(len(chunk), size, 1)
+                grams = (runs * self.weights) @ runs.transpose(0, 2, 1)
+                vectors, live = whitening(grams, self.live[span].reshape(len(chunk), size))
                 runs[:] = vectors.transpose(0, 2, 1) @ runs
                 self.live[span] = live.ravel()
                 matrices.append(vectors)
@@ -80,14 +78,20 @@ class Coding:
 
     def share_scales(self, stretch: Floats) -> None:
         """Give the columns of group k the scale ``stretch[k]``, or their largest if it is NaN."""
+        scales = self.shared_scales(stretch)
+        for j in np.flatnonzero(self.scales != scales):
+            self.z[:, j] *= self.scales[j] / scales[j]
+        self.scales = scales
+
+    def shared_scales(self, stretch: Floats) -> Floats:
+        """Return the scales that `share_scales` gives."""
         grouped = np.flatnonzero((self.group >= 0) & self.live)
         group = self.group[grouped]
         largest = np.zeros(len(stretch))
         np.maximum.at(largest, group, self.scales[grouped])
-        stretch = np.where(np.isnan(stretch), largest, stretch)
-        for j in grouped[self.scales[grouped] != stretch[group]]:
-            self.z[:, j] *= self.scales[j] / stretch[self.group[j]]
-        self.scales[grouped] = stretch[group]
+        scales = self.scales.copy()
+        scales[grouped] = np.where(np.isnan(stretch), largest, stretch)[group]
+        return scales
 
     def restore_means(self) -> None:
         """Undo the centring if this predictor has no intercept to absorb it."""
@@ -150,6 +154,14 @@ class Coding:
     def _bands(self, width: int) -> list[slice]:
         bands = Predictors.bands(np.arange(len(self.z)), width)
         return [slice(band[0], band[-1] + 1) for band in bands]
+
+
+def whitening(grams: Floats, used: Bools) -> tuple[Floats, Bools]:
+    """Return matrices that orthonormalise runs of ``used`` columns, and which results are live."""
+    values, vectors = np.linalg.eigh(grams)
+    live = values > _NULL_EIGENVALUE * grams.shape[1]
+    vectors *= (live / np.sqrt(np.where(live, values, 1)))[:, None, :]
+    return vectors * used[..., None], live
 
 
 def independent_columns(matrix: Floats, tol: float) -> Ints:

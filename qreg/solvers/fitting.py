@@ -20,6 +20,8 @@ from qreg.solvers.newton import NewtonSolver
 from qreg.solvers.problem import Fit, Problem, Settings
 from qreg.solvers.program import LassoProgram, Program
 from qreg.solvers.simplex import SimplexSolver
+from qreg.solvers.sparse.choice import broad_solver
+from qreg.solvers.sparse.predictors import is_broad
 from qreg.solvers.working import Working
 
 APPROXIMATE = {"interior_point": interior_point, "admm": admm, "mm": mm, "cd": coordinate_descent}
@@ -46,6 +48,8 @@ def make_solver(working: Working, settings: Settings, start: Floats | None = Non
     """Return the solver for a problem's loss."""
     if own := getattr(working.problem, "solver", None):  # rows on Dask bring their own
         return own(working, settings, start)
+    if is_broad(working.x):
+        return broad_solver(working, settings, start)
     if isinstance(working.loss, SmoothLoss):
         return NewtonSolver(working, settings, start)
     return SimplexSolver(working, settings, start)

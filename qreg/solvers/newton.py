@@ -158,11 +158,9 @@ class NewtonSolver(Solver):
             if violation <= goal:
                 break
             n_iter += 1
-            hessian = self.hessian.update(params, self.rows.hessian * self.weights)
             damping = self.caution * violation / self._reach()
-            target = theta.copy()
-            descent = BlockDescent(hessian, damping, target, gradient.copy(), penalty)
-            descent.run(max(0.5 * goal, 1e-3 * violation), _MAX_SWEEPS)
+            accuracy = max(0.5 * goal, 1e-3 * violation)
+            target = self._model_minimum(penalty, params, gradient, damping, accuracy)
             step = self._search(penalty, params, theta, target)
             self.caution *= 0.1 if step == 1 else 2 / max(step, 0.01)
             self.caution = max(self.caution, 1e-8)
@@ -170,6 +168,15 @@ class NewtonSolver(Solver):
                 theta, gradient = self.theta[params], self._gradient(params)
         self.gradient[params] = gradient
         return n_iter
+
+    def _model_minimum(
+        self, penalty: BlockPenalty, params: Ints, gradient: Floats, damping: float, tol: float
+    ) -> Floats:
+        """The ``params`` that minimise the penalty plus the damped quadratic model."""
+        hessian = self.hessian.update(params, self.rows.hessian * self.weights)
+        target = self.theta[params]
+        BlockDescent(hessian, damping, target, gradient.copy(), penalty).run(tol, _MAX_SWEEPS)
+        return target
 
     def _reach(self) -> float:
         """A distance over which the predictors may have to move."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qreg._typing import Bools, Floats, Ints
+from qreg.design.sparse import densified
 from qreg.losses.base import Loss
 from qreg.penalties import Form
 
@@ -34,7 +35,7 @@ class Layout(NamedTuple):
         theta = np.zeros((*params.shape[:-1], self.n_predictors, x.shape[1]))
         theta[..., self.predictor, self.column] = self.with_intercept(params.T, -1).T
         flat = theta.reshape(-1, x.shape[1])
-        return (flat @ x.T).reshape(*theta.shape[:-1], len(x))
+        return (flat @ x.T).reshape(*theta.shape[:-1], x.shape[0])
 
     def with_intercept(self, values: Floats, sign: int) -> Floats:
         """Add parameter 0 to any offsets (sign 1) or take it off them (-1), along axis 0."""
@@ -89,6 +90,11 @@ class Problem:
         shares = None if self.df_shares is None else self.df_shares[params]
         return replace(self, layout=layout, df_shares=shares)
 
+    def densified(self, user: str) -> "Problem":
+        """Return the problem with a dense design, which ``user`` needs, if there is room."""
+        x = densified(self.x, user)
+        return self if x is self.x else replace(self, x=x)
+
     def eta(self, params: Floats) -> Floats:
         """Return the linear predictors of this problem's rows."""
         return self.eta_at(self.x if self.is_whole else self.x[self.rows], params)
@@ -100,7 +106,7 @@ class Problem:
     @cached_property
     def is_whole(self) -> bool:
         """Whether the rows are all those of x, in order."""
-        return np.array_equal(self.rows, np.arange(len(self.x)))
+        return np.array_equal(self.rows, np.arange(self.x.shape[0]))
 
 
 class Grouping(NamedTuple):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qreg._cython.predictors import Predictors
 from qreg._typing import Floats, Ints
 from qreg.losses.base import HingeLoss
 from qreg.solvers.working import Working
@@ -14,10 +13,9 @@ class Program:
     def __init__(self, working: Working, params: Ints | None = None) -> None:
         assert isinstance(working.loss, HingeLoss)
         self.working, x = working, working.x
-        self.x = (
-            x if params is None else Predictors(x.matrices, x.column[params], x.predictor[params])
-        )
+        self.x = x if params is None else type(x)(x.matrices, x.column[params], x.predictor[params])
         self.hinges = mixing, response, low, high = working.loss.hinges
+        self.noise = float(np.sqrt(-low * high).sum())
         self.is_plain = mixing.shape == (1, 1)
         self.y = working.y if self.is_plain else (response[:, None] * working.y).ravel()
         self.low, self.high = ((each[:, None] * working.weights).ravel() for each in (low, high))

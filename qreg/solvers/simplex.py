@@ -38,6 +38,20 @@ class Basis(NamedTuple):
     inverse: Floats = np.empty((0, 0))
 
 
+def duality_gap(
+    solver: Solver, penalty: BlockPenalty, theta: Floats, loss: float, slack: float
+) -> float:
+    """Return the relative duality gap or, if it is larger, the dual point's infeasibility.
+
+    ``slack`` is the rows' share of the gap.
+    """
+    gap, infeasibility = penalty.duality(theta, -solver.gradient)
+    rounding = 1e-15 * (solver.working.scale + np.abs(theta).sum())
+    gap = max(abs(gap + slack) - 10 * rounding, 0)
+    objective = loss + penalty.value(theta)
+    return float(max(gap / max(objective, rounding), infeasibility / solver.noise))
+
+
 class SimplexSolver(Solver):
     """Minimises a hinge loss plus any block penalty, exactly."""
 
@@ -45,7 +59,7 @@ class SimplexSolver(Solver):
         super().__init__(working, settings)
         self.program = Program(working)
         self.low, self.high = self.program.low, self.program.high
-        self.noise = float(np.sqrt(-self.program.hinges.low * self.program.hinges.high).sum())
+        self.noise = self.program.noise
         self.sizes = working.scale + np.abs(self.program.y)
         self.dual = self.proposed = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
@@ -79,12 +93,7 @@ class SimplexSolver(Solver):
         return Solution(self.solution, self.loss, optimality, n_iter)
 
     def optimality(self, penalty: BlockPenalty) -> float:
-        """The relative duality gap or, if it is larger, the dual point's infeasibility."""
-        gap, infeasibility = penalty.duality(self.solution, -self.gradient)
-        rounding = 1e-15 * (self.working.scale + np.abs(self.solution).sum())
-        gap = max(abs(gap + self.slack) - 10 * rounding, 0)
-        objective = self.loss + penalty.value(self.solution)
-        return float(max(gap / max(objective, rounding), infeasibility / self.noise))
+        return duality_gap(self, penalty, self.solution, self.loss, self.slack)
 
     def ridge_df(self, penalty: BlockPenalty) -> float:
         """The number of interpolated rows (Li and Zhu, "L1-norm quantile regression")."""

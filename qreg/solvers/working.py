@@ -1,15 +1,18 @@
 """A problem in the coordinates that the solvers work in."""
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats, Ints
 from qreg.losses.base import Loss
 from qreg.solvers.coding import Coding
 from qreg.solvers.problem import Problem
+from qreg.solvers.sparse.coding import SparseCoding
+from qreg.solvers.sparse.predictors import SparsePredictors
 
 _SAMPLE = 2000  # rows that suffice for a rough centre and scale
 
@@ -73,7 +76,8 @@ class Working:
             self.stretch[np.isnan(self.stretch)] = 1.0
             order = self._form_blocks(np.concatenate([group[p.params[p.kept]] for p in self.parts]))
             column, predictor = column[order], predictor[order]
-        self.x = Predictors([part.coding.z for part in self.parts], column, predictor)
+        kind: Any = SparsePredictors if sparse.issparse(problem.x) else Predictors
+        self.x: Predictors = kind([part.coding.z for part in self.parts], column, predictor)
         self._place_response()
 
     def _form_blocks(self, group: Ints) -> Ints:
@@ -86,7 +90,8 @@ class Working:
         return order
 
     def _code(self, columns: Ints, group: Ints, standardize: bool | str) -> Coding:
-        coding = Coding(self.problem, columns, group)
+        kind = SparseCoding if sparse.issparse(self.problem.x) else Coding
+        coding = kind(self.problem, columns, group)
         if len(self.stretch):
             if standardize is True:
                 coding.orthonormalise_groups()

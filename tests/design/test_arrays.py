@@ -25,8 +25,6 @@ def test_floats_are_not_copied(exog):
         np.broadcast_to(X, X.shape),
         X.repeat(2, axis=1)[:, ::2],
         X.tolist(),
-        sparse.csr_matrix(X),
-        sparse.coo_array(X.astype(int)),
         FRAME.convert_dtypes(),
         FRAME.convert_dtypes(dtype_backend="pyarrow"),
         FRAME.to_records(index=False),
@@ -105,7 +103,7 @@ def test_missing_values_and_zero_weights_leave_rows_out():
         (Y, None, "'exog' must be a vector or a matrix"),
         (Y[:2], [[1, 2], [3]], "unequal length"),
         (Y[:0], X[:0], "no rows"),
-        (Y, sparse.coo_array((10**7, 10**7)), "GB.*made dense"),
+        (Y, sparse.coo_array((10**7, 10**7)), "6 rows"),
     ],
 )
 def test_refusals_give_the_cause(endog, exog, message):

@@ -341,7 +341,7 @@ def test_a_dummy_for_each_row_is_refused_before_allocating():
         build("y ~ x + C(id)", {"y": ids, "x": ids, "id": ids})
 
 
-@pytest.mark.parametrize("term", ["C(k)", "bs(x, 500)"])
+@pytest.mark.parametrize("term", ["C(k, Sum)", "bs(x, 500)"])
 def test_a_cap_on_the_process_counts_as_the_memory(term, monkeypatch):
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(resource, "getrlimit", lambda _: (10**8, 10**8))

@@ -1,0 +1,1 @@
+"""Solvers for sparse designs, and the linear algebra that they share."""
