@@ -15,6 +15,7 @@ from qreg.options import keywords
 from qreg.results import distributed as results
 from qreg.solvers.distributed.problem import PartitionedProblem
 from qreg.solvers.fitting import APPROXIMATE
+from qreg.solvers.problem import Problem
 
 _REFUSED = "smoothing", "huber"  # their defaults and standard errors need every residual
 
@@ -41,7 +42,7 @@ class OnDask(Model):
         _check_method(method)
         return super()._shrinkage(penalty, loss, method)
 
-    def _problem(self, loss: Loss) -> PartitionedProblem:
+    def _problem(self, loss: Loss) -> Problem:
         return PartitionedProblem.of(self._design.source.partitions, self._layout, loss)
 
 

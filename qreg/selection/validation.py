@@ -59,6 +59,7 @@ def cross_validate(
     walk = partial(_walk, problem, grouping, settings, stages)
     shares = np.array([_share(problem, test) for _, test in folds])
     found: list[list[Scores]] = []  # by stage and fold
+    by_stage: Iterator[list[Scores]]
     with stage("cross-validation", len(folds) * len(alphas)) as tick:
         if has_cluster(n_jobs) and not isinstance(problem, PartitionedProblem):
             done = run_on_cluster(lambda fold: list(walk(fold, check_stop)), folds, n_jobs)

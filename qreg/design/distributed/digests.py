@@ -69,12 +69,12 @@ class Digest:
     @classmethod
     def of(cls, values: Floats, weights: Floats, error: float = 0.0) -> "Digest":
         values, place = np.unique(values, return_inverse=True)
-        weights = np.bincount(place, weights)
+        weights = np.bincount(place, weights).astype(np.float64)
         if len(values) <= _KNOTS:
             return cls(values, weights, error)
         inner = np.cumsum(weights[1:-1])
         ends = inner.searchsorted(np.linspace(0, inner[-1], _KNOTS - 2)[1:]) + 1
-        ends = np.unique([0, *ends, len(values) - 1])
+        ends = np.r_[0, ends[np.diff(ends, prepend=0) > 0], len(values) - 1]
         merged = np.add.reduceat(weights, np.append(0, ends[:-1] + 1))
         return cls(values[ends], merged, error + inner[-1] / (_KNOTS - 3))
 

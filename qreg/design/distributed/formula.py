@@ -97,7 +97,8 @@ class FormulaReader:
         selection, done, _ = self._evaluate(block)
         if not done:
             return None, selection.n_dropped
-        y, values = vector(done[self.response.code].values.data, self.response.code), {}
+        y = vector(done[self.response.code].values.data, self.response.code)
+        values: dict[str, Any] = {}
         for code, factor in self.coding.factors.items():
             data = done[code].values.data
             if factor.levels is None:
@@ -138,7 +139,7 @@ class FormulaReader:
                 done[code] = Evaluated(expression, learnt, _checked(result, code, n), marked)
         return done, pending
 
-    def _study(self, _: int, block: Block) -> tuple[Any, "_Witnesses | None", int]:
+    def _study(self, _: int, block: Block) -> tuple[Any, Any, int]:
         """A block's lessons for the transforms that have yet to learn, or else its witnesses."""
         selection, done, pending = self._evaluate(block)
         if not (done or pending):

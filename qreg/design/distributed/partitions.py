@@ -15,7 +15,7 @@ from qreg.robust import robust_scale
 
 Result = TypeVar("Result")
 
-_BAND = 1 << 20  # entries of x that a task works on at a time
+_BAND = 1 << 18  # entries of x that a task works on at a time
 _SHARE = 1 << 23  # numbers that one worker is given to hold when rows are summed by label
 
 
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
         return self.importance * self.counts
 
     def take(self, rows: Any) -> "Rows":
-        return self._make(each[rows] for each in self)
+        return Rows._make(each[rows] for each in self)
 
     def uniform(self, seed: int) -> Floats:
         """Return a random number in [0, 1) for each row, whatever partition it is in."""

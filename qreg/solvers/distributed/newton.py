@@ -111,13 +111,13 @@ class PartitionedNewton(Solver):
         for step in _STEPS:
             trial = target if step == 1 else self.theta + step * (target - self.theta)
             move, rise = trial - self.theta, penalty.change(self.theta, trial)
-            least = self.gradient @ move
+            least = float(self.gradient @ move)
             if not rise + least < 0:
                 continue
             there = self._expansion(trial)
             # By convexity the change lies between those that the two gradients predict. Their
             # mean serves where rounding in the loss could hide it.
-            change, most = there.loss - self.here.loss, there.gradient @ move
+            change, most = there.loss - self.here.loss, float(there.gradient @ move)
             if abs(most - least) < 1e-9 * abs(there.loss):
                 change = (least + most) / 2
             if rise + change <= 0.01 * (rise + least):

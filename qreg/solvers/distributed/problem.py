@@ -59,16 +59,16 @@ class PartitionedProblem(Problem):
         summary = self.rows.summary
         if response_scale is None:
             response_scale = robust_scale(summary.y.values, summary.y.weights)
-        x = summary.x.points()
+        x = np.tile(summary.x.points(), (2, 1))
         n, spread = len(x), response_scale / _UNIT_SPREAD
-        y = summary.y.rough_median() + np.repeat([-spread, spread], n // 2)
+        y = summary.y.rough_median() + np.repeat([-spread, 0, 0, spread], n // 4)
         rows = np.arange(n), y, np.ones(n), np.full(n, self.nobs / n)
         return Sketch(x, *rows, self.constant, self.layout, self.loss, self.df_shares, self.rows)
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch(Problem):
-    """Two rows a column, with the means and covariances of all the rows.
+    """Four rows a column, with the means and covariances of all the rows.
 
     Centring, scaling, redundant columns and a penalty's weights depend on nothing else, so
     `Working` finds them as it would in memory. The loss is never taken over these rows.

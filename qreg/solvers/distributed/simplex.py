@@ -26,7 +26,7 @@ from qreg.progress import check_stop
 from qreg.robust import quantiles
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.distributed.coordinates import Coordinates, whitener
-from qreg.solvers.distributed.survey import Claim, Plan, Surveyor, Verdict
+from qreg.solvers.distributed.survey import Claim, Plan, Verdict, answer
 from qreg.solvers.fitting import make_solver
 from qreg.solvers.problem import Layout, Problem, Settings
 from qreg.solvers.working import Working
@@ -34,8 +34,8 @@ from qreg.solvers.working import Working
 _MAX_ROUNDS = 40
 _USUAL_ROUNDS = 6  # after which surveys grow, by a half each time
 _MOST_GROWTH = 8
-_JITTER = 1e-5  # of the residuals' scale
-_ROUNDING = 1e-12
+_JITTER = 3e-6  # of the residuals' scale
+_GAP = 1e-10
 
 
 class PartitionedSimplex(Solver):
@@ -47,7 +47,7 @@ class PartitionedSimplex(Solver):
         super().__init__(working, settings)
         assert isinstance(working.loss, CheckLoss)
         self.rows, self.q, summary = rows, working.loss.q, rows.summary
-        self.surveyor = Surveyor(Coordinates.of(working, summary), whitener(working), self.q)
+        self.task = partial(answer, Coordinates.of(working, summary), self.q)
         self.noise = math.sqrt(self.q * (1 - self.q))
         # A sample of m rows leaves about n √(p / m) in doubt, and the next about n p / m.
         p = self.x.n_params
@@ -58,22 +58,27 @@ class PartitionedSimplex(Solver):
         self.start_at(start)
 
     def start_at(self, theta: Floats) -> None:
-        self.theta = theta.copy()
-        self._survey(Plan(self.theta, _JITTER * self.working.scale, self.size, 0))
+        self.theta, white = theta.copy(), whitener(self.working)
+        jitter = _JITTER * self.working.scale
+        self._survey(Plan(self.theta, jitter, self.size, 0, white, np.eye(white.shape[1])))
 
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
-        limit = self.settings.max_iter or _MAX_ROUNDS
+        limit, share = self.settings.max_iter or _MAX_ROUNDS, _JITTER
         for n_iter in range(1, limit + 1):
             late = max(n_iter - _USUAL_ROUNDS, 0)
-            plan = self._estimate(penalty, self.size * min(1.5**late, _MOST_GROWTH))
+            plan = self._estimate(penalty, self._jitter(share), min(1.5**late, _MOST_GROWTH))
             crossed = (plan.resid(self.sample) > 0) != self.above
             hopeless = crossed[self.chances < 1].any() and not late and n_iter < limit
             verdict = self._survey(plan, None if hopeless else self._relax(penalty, plan.theta))
-            if verdict is not None:
-                self.verdict = verdict
-                if not verdict.strays and self._gap(penalty) <= self.settings.tol:
-                    break
-                self._refine_jitter(verdict)
+            if verdict is None:
+                continue
+            self.verdict = verdict
+            # Among ties, the jitter may put a row that is all but tied on the wrong side.
+            settled = not (verdict.strays and verdict.jittered_strays)
+            if settled and self._gap(penalty) <= min(self.settings.tol, _GAP):
+                break
+            if not verdict.jittered_strays:
+                share /= 30
         return Solution(self.theta.copy(), self.verdict.loss, self.optimality(penalty), n_iter)
 
     def optimality(self, penalty: BlockPenalty) -> float:
@@ -94,18 +99,19 @@ class PartitionedSimplex(Solver):
 
     def _survey(self, plan: Plan, claim: Claim | None = None) -> Verdict | None:
         check_stop()
-        survey = self.rows.total(partial(self.surveyor, plan, claim))
-        self.plan, self.jitter, self.sums = plan, plan.jitter, survey.sums
+        survey = self.rows.total(partial(self.task, plan, claim))
+        self.plan, self.sums = plan, survey.sums
         self.sample, self.chances = survey.sample, np.concatenate(survey.chances)
         self.above = plan.resid(self.sample) > 0
         return survey.verdict
 
-    def _refine_jitter(self, verdict: Verdict) -> None:
-        """Shrink the jitter if it is what keeps the fit from being exact."""
-        if not verdict.jittered_strays or self.jitter > 100 * _JITTER * verdict.loss:
-            self.jitter = min(self.jitter / 100, _JITTER * verdict.loss)
+    def _jitter(self, share: float) -> float:
+        """A share of the residuals' size. A change unsettles any ties, so only large ones count."""
+        mean = (self.sample.weights / self.chances) @ np.abs(self.plan.resid(self.sample))
+        wanted = share * float(np.clip(mean, 1e-4 * self.working.scale, self.working.scale))
+        return self.plan.jitter if 1 / 20 < self.plan.jitter / wanted < 20 else wanted
 
-    def _estimate(self, penalty: BlockPenalty, size: float) -> Plan:
+    def _estimate(self, penalty: BlockPenalty, jitter: float, growth: float) -> Plan:
         """The next plan, around the solution of the estimate."""
         sample, theta, q = self.sample, self.plan.theta, self.q
         weights = sample.weights / self.chances
@@ -113,9 +119,10 @@ class PartitionedSimplex(Solver):
         # The linear term is a row far above the fit, whose pull is what the drawn rows lack.
         row = (np.array([q - 1, q]) @ self.sums[:, :-2] - drawn) / q
         height = (self.working.scale + weights @ np.abs(self.plan.resid(sample))) / q
-        y = np.append(sample.y + self.jitter * sample.noise, row @ theta + height)
+        y = np.append(sample.y + jitter * sample.noise, row @ theta + height)
         solver = self._solver(np.vstack([sample.z, row]), y, np.append(weights, 1.0), theta)
-        plan = Plan(solver.solve(penalty).theta, self.jitter, size, self.plan.seed + 1)
+        theta, seed = solver.solve(penalty).theta, self.plan.seed + 1
+        plan = self.plan._replace(theta=theta, jitter=jitter, size=growth * self.size, seed=seed)
         return plan.ranked(sample, self.chances)
 
     def _relax(self, penalty: BlockPenalty, start: Floats) -> Claim:
@@ -125,9 +132,7 @@ class PartitionedSimplex(Solver):
         z, y = np.vstack([near.z, means[:, :-1]]), np.append(near.y, means[:, -1])
         self.relaxation = self._solver(z, y, np.append(near.weights, sums[:, -1]), start)
         self.theta, self.gradient = self.relaxation.solve(penalty).theta, self.relaxation.gradient
-        return Claim(
-            self.plan, self.theta, _ROUNDING, self.working.scale + np.abs(self.theta).sum()
-        )
+        return Claim(self.plan, self.theta, self.working.scale + np.abs(self.theta).sum())
 
     def _solver(self, z: Floats, y: Floats, weights: Floats, start: Floats) -> Solver:
         """The solver in memory for some rows that are in working coordinates already."""

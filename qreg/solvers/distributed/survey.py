@@ -15,6 +15,9 @@ from qreg.solvers.distributed.coordinates import Coordinates, leverages
 
 _THINNING = 3.0  # by which the chance falls each time the rank doubles
 _JITTER_SEED = 1 << 32
+_ADJUSTMENTS = 4
+_ROWS_FOR_HESSIAN = 60  # for each parameter
+_ROUNDING = 1e-12
 
 
 class Points(NamedTuple):
@@ -31,41 +34,64 @@ class Points(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Bools) -> "Points":
-        return self._make(each[rows] for each in self)
+        return Points._make(each[rows] for each in self)
 
 
 class Plan(NamedTuple):
-    """Which rows a round asks for."""
+    """Which rows a round asks for.
+
+    A row's distance is its residual over the length of z @ whitener @ spread. With the inverse
+    Hessian as ``spread``, that length follows the error in its fitted value. So rows that are tied,
+    or have little noise, do not crowd out those that decide the other parameters.
+    """
 
     theta: Floats
     jitter: float
     size: float  # about the number of near rows
     seed: int
+    whitener: Floats
+    spread: Floats
     edges: Floats = np.empty(0)  # the distances at which the rank has reached size, 2 size, ...
 
     def resid(self, points: Points) -> Floats:
-        return points.y + self.jitter * points.noise - points.z @ self.theta
+        return points.y - points.z @ self.theta + self.jitter * points.noise
 
-    def place(self, points: Points) -> tuple[Bools, Floats]:
-        """Return whether each row is above the fit, and its chance of being sent."""
-        resid, chances = self.resid(points), _THINNING ** -np.arange(len(self.edges))
-        by_rank = np.append(chances, 0)[self.edges.searchsorted(_distances(resid, points))]
+    def chances(self, points: Points, resid: Floats) -> Floats:
+        """Return each row's chance of being sent."""
+        by_rank = np.append(_THINNING ** -np.arange(len(self.edges)), 0)
+        by_rank = by_rank[self.edges.searchsorted(np.abs(resid) / self._lengths(points))]
         by_leverage = self.size / len(self.theta) * points.weights * points.leverage
-        return resid > 0, np.minimum(np.maximum(by_rank, by_leverage), 1)
+        return np.minimum(np.maximum(by_rank, by_leverage), 1)
 
     def ranked(self, sample: Points, chances: Floats) -> "Plan":
-        """Return the plan with its edges, as estimated from an earlier round's sample."""
-        distances = _distances(self.resid(sample), sample)
+        """Return the plan with its spread and edges, as estimated from an earlier sample."""
+        plan, sizes = self, np.abs(self.resid(sample))
+        for _ in range(_ADJUSTMENTS):
+            plan = plan._adjusted(sample, chances, sizes)
+        distances = sizes / plan._lengths(sample)
         order = np.argsort(distances)
         ranks = np.cumsum(1 / chances[order])
         count = int(np.log(max(ranks[-1] / self.size, 1)) / np.log(_THINNING)) + 1
         at = ranks.searchsorted(self.size * 2.0 ** np.arange(count))
-        return self._replace(edges=np.append(distances[order], np.inf)[at])
+        return plan._replace(edges=np.append(distances[order], np.inf)[at])
 
+    def _lengths(self, points: Points) -> Floats:
+        return np.sqrt(leverages(points.z, self.whitener @ self.spread)) + 1e-100
 
-def _distances(resid: Floats, points: Points) -> Floats:
-    """How far the fit must move to reach each row."""
-    return np.abs(resid) / np.sqrt(points.leverage)
+    def _adjusted(self, sample: Points, chances: Floats, sizes: Floats) -> "Plan":
+        """Estimate the Hessian from the nearest rows, but for those that the fit interpolates.
+
+        A direction that they all miss is stretched a hundredfold, which brings its rows nearer.
+        """
+        lengths, p = self._lengths(sample), len(self.spread)
+        rows = np.argsort(sizes / lengths)[p : _ROWS_FOR_HESSIAN * p]
+        white = sample.z[rows] @ self.whitener
+        hessian = (white.T * (sample.weights / chances / lengths)[rows]) @ white
+        if not hessian.any():
+            return self
+        hessian += 0.01 * np.vdot(hessian, self.spread) / p * np.linalg.inv(self.spread)
+        values, vectors = np.linalg.eigh(hessian)
+        return self._replace(spread=(vectors / np.maximum(values / values[-1], 1e-10)) @ vectors.T)
 
 
 class Claim(NamedTuple):
@@ -73,8 +99,7 @@ class Claim(NamedTuple):
 
     plan: Plan
     theta: Floats
-    rounding: float  # a residual's, for each unit of the response's scale and size
-    scale: float
+    scale: float  # of the terms in a residual
 
 
 class Verdict(NamedTuple):
@@ -95,31 +120,28 @@ class Survey(NamedTuple):
     verdict: Verdict | None
 
 
-class Surveyor(NamedTuple):
-    """What a worker needs to answer a plan."""
+def answer(
+    coordinates: Coordinates, q: float, plan: Plan, claim: Claim | None, rows: Rows
+) -> Survey:
+    """Return some rows' part of a survey."""
+    x, y, weights = coordinates.apply(rows)
+    z, noise = x.matrices[0], 2 * rows.uniform(_JITTER_SEED) - 1
+    points = Points(z, y, weights, noise, leverages(z, plan.whitener))
+    resid = plan.resid(points)
+    above, chances = resid > 0, plan.chances(points, resid)
+    far = np.array([~above, above]) * (weights * (chances < 1))
+    sums = np.column_stack([far @ z, far @ y, far.sum(axis=1)])
+    drawn = rows.uniform(plan.seed) < chances
+    verdict = None if claim is None else _judge(claim, q, points, above)
+    return Survey(points.take(drawn), [chances[drawn]], sums, verdict)
 
-    coordinates: Coordinates
-    whitener: Floats
-    q: float
 
-    def __call__(self, plan: Plan, claim: Claim | None, rows: Rows) -> Survey:
-        x, y, weights = self.coordinates.apply(rows)
-        z, noise = x.matrices[0], 2 * rows.uniform(_JITTER_SEED) - 1
-        points = Points(z, y, weights, noise, leverages(z, self.whitener) + 1e-300)
-        above, chances = plan.place(points)
-        far = np.array([~above, above]) * (weights * (chances < 1))
-        sums = np.column_stack([far @ z, far @ y, far.sum(axis=1)])
-        drawn = rows.uniform(plan.seed) < chances
-        verdict = None if claim is None else self._judge(claim, plan, points)
-        return Survey(points.take(drawn), [chances[drawn]], sums, verdict)
-
-    def _judge(self, claim: Claim, plan: Plan, points: Points) -> Verdict:
-        above, chances = claim.plan.place(points)
-        sides, resid = np.where(above, 1.0, -1.0) * (chances < 1), points.y - points.z @ claim.theta
-        overshoot = np.maximum(-sides * resid, 0)
-        return Verdict(
-            float(points.weights @ (resid * (self.q - (resid < 0)))),
-            float(points.weights @ overshoot),
-            int(np.sum(overshoot > claim.rounding * (claim.scale + np.abs(points.y)))),
-            int(np.sum(sides * plan.resid(points) < 0)),
-        )
+def _judge(claim: Claim, q: float, points: Points, above_now: Bools) -> Verdict:
+    before, resid = claim.plan.resid(points), points.y - points.z @ claim.theta
+    loss = float(points.weights @ (resid * (q - (resid < 0))))
+    wrong, moved = (resid > 0) != (before > 0), above_now != (before > 0)
+    far = wrong | moved
+    far[far] = claim.plan.chances(points.take(far), before[far]) < 1
+    overshoot = np.abs(resid) * (wrong & far)
+    strays = overshoot > _ROUNDING * (claim.scale + np.abs(points.y))
+    return Verdict(loss, float(points.weights @ overshoot), strays.sum(), (moved & far).sum())
