@@ -1,5 +1,6 @@
 """Compiles the kernels. Everything else about the package is in pyproject.toml."""
 
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -56,6 +57,8 @@ class BuildKernels(build_ext):
             build_dir="build",
             compiler_directives=DIRECTIVES,
             force=self.force,
+            # A worker that is not forked would run this script again.
+            nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         )
         sources = {each.name: each.sources for each in translated}
         for each in self.extensions:
