@@ -18,6 +18,7 @@ from qreg.design.columns import (
     refuse_infinite,
     unlabelled,
 )
+from qreg.design.distributed.refusal import refuse_dask
 from qreg.design.memory import check_fits
 from qreg.design.rows import vector
 from qreg.design.sparse import Matrix, dense_column, largest_entries, sparse_constant
@@ -87,6 +88,7 @@ def as_floats(values: Any, name: str) -> Floats:
         check_fits(values.shape[0], values.shape[-1], f"The sparse {name!r} has to be made dense.")
         array = values.astype(np.float64).toarray()
     else:
+        refuse_dask(values)
         try:
             array = unlabelled(values)
         except ValueError:
