@@ -99,6 +99,7 @@ class Model(Storage, ABC):
         loss = model._checked_loss(Model.fit, q, loss_options)
         estimator.check(loss)
         check_method(method, loss)
+        self._check_storage(method, loss)
         results = model._fit(
             loss, check_settings(method, tol, max_iter), model._start(start_params)
         )
@@ -292,6 +293,7 @@ class Model(Storage, ABC):
     def _shrinkage(self, penalty: str | Penalty, loss: Loss, method: str) -> Shrinkage:
         penalty = as_penalty(penalty)
         check_method(method, loss, penalty._form(), isinstance(penalty, Grouped))
+        self._check_storage(method, loss)
         return resolve(penalty, self._parameters, self._intercept)
 
     @property

@@ -9,6 +9,7 @@ from scipy import sparse
 from qreg._typing import Floats
 from qreg.design import Design
 from qreg.design.sparse import densified
+from qreg.losses.base import HingeLoss, Loss
 from qreg.models.data import ModelData
 
 
@@ -30,6 +31,10 @@ class Storage(ModelData):
     def _rows(self, exog: Any) -> tuple[Floats, pd.Index | None]:
         x, index = super()._rows(exog)
         return self._stored(x), index
+
+    def _check_storage(self, method: str, loss: Loss) -> None:
+        if method == "cd" and isinstance(loss, HingeLoss) and sparse.issparse(self.exog):
+            raise ValueError('On the check loss, method="cd" needs a dense design. Use "auto".')
 
     def _stored(self, x: Floats) -> Floats:
         return x if self._keeps_sparse else densified(x, type(self).__name__)

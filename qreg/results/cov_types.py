@@ -8,6 +8,8 @@ import pandas as pd
 
 from qreg._typing import Ints, Seed
 from qreg.design import Design
+from qreg.design.memory import check_fits
+from qreg.design.sparse import is_sparse_matrix
 from qreg.inference.bootstrap import Bootstrap
 from qreg.inference.estimators import HAC, IID, NID, Cluster, Sandwich
 from qreg.options import check_choice, check_count, generator, refuse_unknown
@@ -48,6 +50,9 @@ def choose_estimator(
         raise ValueError(
             'The bootstrap takes one kind of cluster. For two, use cov_type="cluster".'
         )
+    if is_sparse_matrix(design.exog):
+        p = design.exog.shape[1]
+        check_fits(p, p, 'The bootstrap needs that square. Use "cluster".', overhead=3 * p * p)
     reps = check_count(options.get("reps", 200), "reps", 2)
     seed = int(generator(options.get("rng", rng)).integers(2**63))
     return design, Bootstrap(
