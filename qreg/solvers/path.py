@@ -168,5 +168,5 @@ class Path:
             if not pilot.omitted.any():
                 return pilot.params
         lasso = self.grouping._replace(form=self.form._replace(power=0.0))
-        path = Path(self.problem, lasso, settings)
+        path = type(self)(self.problem, lasso, settings)
         return path.fit(_PILOT_RATIO * path.alpha_max).params
