@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from qreg._typing import Floats
 from qreg.design.distributed.refusal import refuse_dask
-from qreg.design.matrix import as_floats
+from qreg.design.matrix import MatrixCoding, as_floats
 from qreg.models.base import Model
 from qreg.models.expectile import ExpectileReg
 from qreg.models.qrcm import QRCM
@@ -33,13 +34,15 @@ _SPARSE = ["csr", "csc", "coo"]
 class _Regressor(RegressorMixin, BaseEstimator):
     """A penalized fit of one of the models, with its intercept as a last column."""
 
+    _keeps_sparse = True
+
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
 
         Parameters
         ----------
         X : array_like or sparse matrix of shape (n_samples, n_features)
-            The covariates. A sparse matrix is made dense.
+            The covariates. Only `QRCMRegressor` makes a sparse matrix dense.
         y : array_like of shape (n_samples,)
             The response.
         sample_weight : array_like of shape (n_samples,), optional
@@ -54,16 +57,21 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
         n, p = X.shape
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(p)])
-        exog = pd.DataFrame(as_floats(X, "X"), columns=names, copy=False)
-        if self.fit_intercept:
-            exog["(Intercept)"] = 1.0
+        names = list(getattr(self, "feature_names_in_", [f"x{j}" for j in range(p)]))
+        names += ["(Intercept)"] if self.fit_intercept else []
+        ones = np.ones((n, len(names) - p))
+        if sparse.issparse(X) and self._keeps_sparse:
+            exog = sparse.hstack([X, sparse.csc_matrix(ones)], format="csc")
+        else:
+            exog = pd.DataFrame(np.hstack([as_floats(X, "X"), ones]), columns=names, copy=False)
         if sample_weight is not None:
             sample_weight = np.asarray(sample_weight, dtype=float)
             sample_weight = sample_weight if sample_weight.ndim else np.full(n, sample_weight)
         model, options = self._model(y, exog, sample_weight)
         # To scikit-learn a constant column of X is a feature like any other, and is penalized.
-        schema = replace(model._design.schema, constant=p if self.fit_intercept else None)
+        constant = p if self.fit_intercept else None
+        coding = MatrixCoding(len(names), constant, names)
+        schema = replace(model._design.schema, coding=coding, constant=constant, labelled=True)
         self.results_ = model._on(replace(model._design, schema=schema)).fit_regularized(
             penalty=self.penalty, alpha=self.alpha, standardize=self.standardize, **options
         )
@@ -81,7 +89,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _model(self, y: Any, exog: pd.DataFrame, weights: Any) -> tuple[Model, dict[str, Any]]:
+    def _model(self, y: Any, exog: Any, weights: Any) -> tuple[Model, dict[str, Any]]:
         """The model, and the options of its loss."""
         raise NotImplementedError
 
@@ -147,7 +155,7 @@ class QuantileRegressor(_Regressor):
         self.quantile, self.alpha, self.fit_intercept = quantile, alpha, fit_intercept
         self.penalty, self.standardize = penalty, standardize
 
-    def _model(self, y: Any, exog: pd.DataFrame, weights: Any) -> tuple[Model, dict[str, Any]]:
+    def _model(self, y: Any, exog: Any, weights: Any) -> tuple[Model, dict[str, Any]]:
         return QuantReg(y, exog, weights=weights), {"q": check_level(self.quantile, "quantile")}
 
 
@@ -177,7 +185,7 @@ class ExpectileRegressor(_Regressor):
         self.expectile, self.huber, self.alpha = expectile, huber, alpha
         self.fit_intercept, self.penalty, self.standardize = fit_intercept, penalty, standardize
 
-    def _model(self, y: Any, exog: pd.DataFrame, weights: Any) -> tuple[Model, dict[str, Any]]:
+    def _model(self, y: Any, exog: Any, weights: Any) -> tuple[Model, dict[str, Any]]:
         options = {"q": check_level(self.expectile, "expectile"), "huber": self.huber}
         return ExpectileReg(y, exog, weights=weights), options
 
@@ -199,6 +207,8 @@ class QRCMRegressor(_Regressor):
     coef_, intercept_, alpha_, n_iter_, results_
         As for `QuantileRegressor`. ``results_.theta`` holds θ.
     """
+
+    _keeps_sparse = False
 
     def __init__(
         self,
@@ -227,7 +237,7 @@ class QRCMRegressor(_Regressor):
         coef, intercept = self._split(self._params(quantile))
         return rows @ coef + intercept
 
-    def _model(self, y: Any, exog: pd.DataFrame, weights: Any) -> tuple[Model, dict[str, Any]]:
+    def _model(self, y: Any, exog: Any, weights: Any) -> tuple[Model, dict[str, Any]]:
         check_level(self.quantile, "quantile")
         return QRCM(y, exog, basis=self.basis, weights=weights), {}
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from sklearn import linear_model
 from sklearn.metrics import make_scorer, mean_pinball_loss
 from sklearn.model_selection import GridSearchCV
@@ -96,3 +97,16 @@ def test_search_over_a_pipeline(kind):
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         QuantileRegressor(**options).fit(X, Y)
+
+
+@pytest.mark.parametrize("kind", [QuantileRegressor, ExpectileRegressor])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_sparse_input_stays_sparse(kind, fit_intercept):
+    x = sparse.random(301, 40, density=0.1, format="csr", random_state=0)
+    y = 1 + x @ np.arange(40) + np.random.default_rng(0).normal(size=301)
+    options = {"alpha": 0.01, "fit_intercept": fit_intercept}
+    ours, dense = kind(**options).fit(x, y), kind(**options).fit(x.toarray(), y)
+    assert sparse.issparse(ours.results_.model.exog)
+    assert ours.results_.selected == dense.results_.selected
+    assert "x39" in str(ours.results_.summary())
+    assert_allclose(ours.predict(x), dense.predict(x), atol=1e-5)
