@@ -69,8 +69,10 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
 
     Examples
     --------
-    >>> results.save("engel.qreg")  # doctest: +SKIP
-    >>> qreg.load("engel.qreg").predict({"income": [500]})  # doctest: +SKIP
+    >>> import qreg
+    >>> qreg.QuantReg([1, 3, 50, 7, 9], [[1, x] for x in range(5)]).fit().save("line.qreg")
+    >>> qreg.load("line.qreg").predict([[1, 10]]).round(6)
+    array([21.])
     """
     if not isinstance(functions := {} if functions is None else functions, Mapping):
         raise TypeError(f"functions must be a dict from names to functions, not {functions!r}.")
