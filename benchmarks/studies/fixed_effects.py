@@ -1,7 +1,8 @@
 """Coverage beside fixed effects: `python -m benchmarks.studies.fixed_effects [DRAWS]`.
 
 Each draw has 310 levels, whose errors are t₅ with a spread of their own, and 20 covariates that
-are correlated with the effects. The table has the coverage of the slopes' 95% intervals.
+are correlated with the effects. A cell has the coverage of the slopes' 95% intervals, and their
+standard error over their actual error, both as root mean squares.
 """
 
 import sys
@@ -38,22 +39,25 @@ def draw(rng: np.random.Generator, periods: int, correlation: float) -> pd.DataF
     return frame.assign(y=y.ravel(), id=np.tile(np.arange(LEVELS), periods))
 
 
-def study(model: type, q: float, periods: int, correlation: float, draws: int) -> pd.Series:
+def study(model: type, q: float, periods: int, correlation: float, draws: int) -> dict[str, str]:
     options = {"sandwich": {}, "iid": {}, "cluster": {"groups": "id"}}
     if model is qreg.QuantReg:
         options["nid"] = {}
-    rng, covered = np.random.default_rng(0), []
+    rng, found = np.random.default_rng(0), {name: [] for name in options}
     for _ in range(draws):
         fit = model.from_formula(FORMULA, draw(rng, periods, correlation)).fit(q)
-        limits = {
-            name: fit.get_robustcov_results(name, **each).conf_int().loc[NAMES]
-            for name, each in options.items()
-        }
-        covered.append({k: ((v[0] < SLOPES) & (v[1] > SLOPES)).mean() for k, v in limits.items()})
-    return pd.DataFrame(covered).mean()
+        for name, each in options.items():
+            found[name].append(fit.get_robustcov_results(name, **each).summary_frame().loc[NAMES])
+    return {name: _cell(np.array(frames)) for name, frames in found.items()}
+
+
+def _cell(frames: np.ndarray) -> str:
+    estimate, se, _, _, lower, upper = frames.transpose(2, 0, 1)
+    ratio = np.sqrt(np.mean(se**2) / np.mean((estimate - SLOPES) ** 2))
+    return f"{np.mean((lower < SLOPES) & (upper > SLOPES)):.0%} ({ratio:.2f})"
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 20
     for model, *case in CASES:
-        print(model.__name__, *case, study(model, *case, count).round(3).to_dict(), flush=True)
+        print(model.__name__, *case, study(model, *case, count), flush=True)

@@ -17,7 +17,7 @@ from qreg.inference.density import hall_sheather, inside
 from qreg.inference.factored import Factored, FactoredCovariance, Products, factored_sandwich
 from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
 from qreg.losses.base import Loss
-from qreg.losses.quantile import CheckLoss
+from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
 from qreg.solvers.problem import Problem, Settings
 from qreg.solvers.process import solve_from
 from qreg.solvers.sparse.predictors import is_broad
@@ -104,7 +104,7 @@ class Sandwich:
         return cross_product(fits, lambda rows: _scores(fits, rows), 1 / fits[0].problem.counts)
 
     def caveats(self, fit: Linearization) -> list[str]:
-        return [*fit.caveats(), *fit.density_caveats()]
+        return [*fit.caveats(), *fit.density_caveats(), *_crowded_corner(fit)]
 
     def check(self, loss: Loss) -> None:
         """Refuse a loss for which this estimate makes no sense."""
@@ -261,6 +261,20 @@ def few_clusters(count: float) -> list[str]:
     if count >= _FEW_CLUSTERS:
         return []
     return [f"There are only {count:.0f} clusters, so the standard errors may be too small."]
+
+
+def _crowded_corner(fit: Linearization) -> list[str]:
+    """Each parameter draws a row into a smoothed corner, where it passes for curvature."""
+    loss = fit.problem.loss
+    if not (isinstance(loss, SmoothedCheckLoss) and is_broad(fit.x)):
+        return []
+    within = np.count_nonzero(loss.derivatives(fit.problem.y, fit.eta).hessian)
+    if within > min(10 * fit.x.n_params, fit.x.n_rows / 2):
+        return []
+    return [
+        "With so many parameters, smoothing makes these standard errors too small. Use "
+        'smoothing=None or cov_type="bootstrap".'
+    ]
 
 
 def _scores(fits: Fits, rows: Ints) -> Floats:

@@ -97,6 +97,12 @@ def test_two_kinds_of_cluster_add_up():
     assert_allclose(variance(["id", "t"]), expected)
 
 
+def test_smoothing_warns_of_its_standard_errors():
+    fit = qreg.QuantReg.from_formula(FORMULA, LARGE).fit(smoothing="huber", delta=0.3)
+    with pytest.warns(qreg.InferenceWarning, match="smoothing makes these standard errors"):
+        fit.conf_int()
+
+
 def test_a_summary_leaves_out_the_effects():
     text = str(large_fit().summary())
     assert "The 309 columns of 'C(id)' are not listed" in text

@@ -105,6 +105,15 @@ def test_perfect_fits_and_outliers():
     assert_allclose(*fits, atol=1e-8)
 
 
+@pytest.mark.usefixtures("many")
+def test_a_level_far_from_the_others():
+    y, x, _ = sample()
+    near, far = (
+        qreg.QuantReg(y + shift * x[:, 3], sparse.csr_array(x)).fit(0.37) for shift in (0, 1e9)
+    )
+    assert_allclose(far.params[14:], near.params[14:], rtol=1e-4)
+
+
 @MODELS
 @pytest.mark.parametrize("most", [10, 300])
 @pytest.mark.parametrize(

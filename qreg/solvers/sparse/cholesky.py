@@ -13,13 +13,11 @@ from scipy import linalg
 from qreg._typing import Bools, Floats
 from qreg.design.memory import check_fits
 from qreg.design.sparse import Sparse, diagonal, side_by_side
-from qreg.solvers.sparse.matrix import SplitMatrix
+from qreg.solvers.sparse.matrix import ENTANGLED, SplitMatrix, product
 
 _SMALL = 64  # columns that are not worth another sparse stage
 _LEAST_SHARE = 0.02  # of the columns, that a stage must eliminate
-_FILLED = 0.05  # the share of non-zero entries from which BLAS multiplies faster
 _BAND = 1 << 23  # entries of a dense product at a time
-_ENTANGLED = "So many sparse columns overlap that their factorization is a dense square this large."
 
 
 class Cholesky:
@@ -46,14 +44,14 @@ class Cholesky:
             head, coupling = roots @ basis[live], matrix[rest][:, live] @ roots
             heads.append(head.T)
             self._nulls.append(basis[chosen & ~live].T)
-            matrix = matrix[rest][:, rest] - _square(coupling)
-            basis = basis[rest] - coupling @ head
+            matrix = matrix[rest][:, rest] - product(coupling, coupling.T)
+            basis = basis[rest] - product(coupling, head)
         self.head = side_by_side(heads)
         self._factor_densely(matrix, basis, floor)
 
     def _factor_densely(self, matrix: Sparse, basis: Sparse, floor: float) -> None:
         size = matrix.shape[0]
-        check_fits(size, size, _ENTANGLED, overhead=size**2)
+        check_fits(size, size, ENTANGLED, overhead=size**2)
         factor, order, rank = np.empty((0, 0)), np.empty(0, dtype=np.intp), 0
         if size:
             factor, order, rank, _ = linalg.lapack.dpstrf(matrix.toarray(), floor)
@@ -80,7 +78,7 @@ class Cholesky:
     def tail(self) -> Floats:
         """The last columns of W, which are dense."""
         rows, columns = self.border.shape
-        check_fits(rows, columns, _ENTANGLED, overhead=4 * rows * columns)
+        check_fits(rows, columns, ENTANGLED, overhead=4 * rows * columns)
         return self.border @ self._divide(np.eye(len(self._triangle)))
 
     @property
@@ -122,15 +120,3 @@ def unlinked(matrix: Sparse) -> Bools:
     least = np.minimum.reduceat(rank[matrix.indices], matrix.indptr[:-1][linked])
     chosen[linked] = rank[linked] <= least
     return chosen
-
-
-def _square(matrix: Sparse) -> Sparse:
-    """The product with its own transpose."""
-    rows, columns = matrix.shape
-    products = (np.bincount(matrix.indices).astype(float) ** 2).sum()
-    if products > rows**2:
-        check_fits(rows, rows, _ENTANGLED, overhead=4 * rows**2)
-    if matrix.nnz < _FILLED * rows * columns:
-        return matrix @ matrix.T
-    dense = matrix.toarray()
-    return Sparse(dense @ dense.T)

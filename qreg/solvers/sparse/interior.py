@@ -84,7 +84,7 @@ class InteriorSolver(Solver):
             near = self._near(params, reach)
             found = self._follow(part, params, near, reach.mean())
             if found is None:
-                reach = 4 * reach
+                reach = reach * (0 if near.all() else 4)  # with no reach, it starts cold
                 continue
             theta, dual = found
             resid = self.y - self.x.z @ theta
@@ -109,11 +109,10 @@ class InteriorSolver(Solver):
     def _follow(
         self, penalty: BlockPenalty, params: Ints, near: Bools, reach: float
     ) -> tuple[Floats, Floats] | None:
-        """Return the primal and dual optimum for some rows, or None if they do not hold the fit."""
+        """Return the primal and dual optimum for some rows, or None if ``reach`` was short."""
         rows, dual = np.flatnonzero(near), np.where(self.resid > 0, self.high, self.low)
         z, y, start = self.x.part(params, rows), self.y[rows], self.theta[params]
-        scale = min(self.working.scale, self.loss / self.noise**2) + 1e-4 * self.working.scale
-        blur = float(np.clip(0.1 * reach or scale, 1e-4 * scale, scale))
+        blur = self._first_blur(reach)
         hinges = Hinges(z, y, self.low[rows], self.high[rows], start, blur)
         path = CentralPath(hinges, penalty, (dual * ~near) @ self.x.part(params), start, blur)
         furthest = np.inf if near.all() else _RUNAWAY * max(reach, blur)
@@ -122,11 +121,18 @@ class InteriorSolver(Solver):
             self.n_iter += 1
             if np.abs(path.theta - start).max(initial=0) > furthest:
                 return None
-            if path.has_arrived(self.working.scale):
+            if path.has_arrived(self.working.scale) or path.blur < 1e-20 * self.working.scale:
                 break
+        if reach and not path.has_arrived(self.working.scale):
+            return None
         theta, dual[rows] = np.zeros(len(self.theta)), hinges.dual
         theta[params] = polished(path, self.working.scale)
         return theta, dual
+
+    def _first_blur(self, reach: float) -> float:
+        """A distance that the fit may have to move. From cold, a level's rows may all be far."""
+        distance = 0.1 * (reach or np.abs(self.resid).max())
+        return float(max(distance, 1e-4 * self.working.scale))
 
     def _adopt(self, theta: Floats, dual: Floats) -> None:
         fitted, dual = self.x.z @ theta, dual.clip(self.low, self.high)

@@ -7,7 +7,23 @@ import numpy as np
 from scipy import sparse
 
 from qreg._typing import Floats, Ints
+from qreg.design.memory import check_fits
 from qreg.design.sparse import Sparse, diagonal, indicators, side_by_side
+
+ENTANGLED = "So many sparse columns overlap that their products fill a matrix of that size."
+_BLAS_GAIN = 50  # dense multiplications in the time of a sparse one
+
+
+def product(left: Sparse, right: Sparse) -> Sparse:
+    """Multiply sparse matrices, by BLAS if they are full enough, and only if the result fits."""
+    left, right = Sparse(left), Sparse(right)
+    (rows, inner), columns = left.shape, right.shape[1]
+    terms = np.diff(right.indptr)[left.indices].sum(dtype=float)
+    if terms > rows * columns:
+        check_fits(rows, columns, ENTANGLED, overhead=4 * rows * columns)
+        if _BLAS_GAIN * terms > rows * inner * columns:
+            return Sparse(left.toarray() @ right.toarray())
+    return left @ right
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +85,8 @@ class SplitMatrix:
             (thin.data * weights[thin.indices], thin.indices, thin.indptr), thin.shape
         )
         upper = side_by_side([self.full.T @ full, side.T])
-        stored = sparse.vstack([upper, side_by_side([side, weighted @ self.thin_rows])])
-        return Sparse(self.mixing.T @ stored @ self.mixing)
+        stored = sparse.vstack([upper, side_by_side([side, product(weighted, self.thin_rows)])])
+        return product(product(self.mixing.T, stored), self.mixing)
 
     def tocsr(self) -> Sparse:
         """Return the product, in which a rotated group fills every row that it touches."""

@@ -15,8 +15,7 @@ def polished(path: CentralPath, scale: float) -> Floats:
     z, y, penalty, theta = path.rows.z, path.rows.y, path.penalty, path.theta
     far = (at for blur, at in reversed(path.passed) if blur > 1e3 * path.blur)
     earlier, owner, rounding = next(far, theta), owners(penalty), 1e-13 * scale
-    resid = y - z @ theta
-    on_fit = _vanishing(resid, y - z @ earlier, rounding)
+    on_fit = _vanishing(y - z @ theta, y - z @ earlier, rounding + 1e-15 * np.abs(y))
     zero = (
         _vanishing(penalty.norms(theta), penalty.norms(earlier), rounding) & (penalty.level > 0)
     )[owner]
@@ -32,7 +31,7 @@ def polished(path: CentralPath, scale: float) -> Floats:
     return theta
 
 
-def _vanishing(now: Floats, earlier: Floats, rounding: float) -> Bools:
+def _vanishing(now: Floats, earlier: Floats, rounding: Floats | float) -> Bools:
     """Tell which values tend to zero: they fall with the blur, while the others settle."""
     return np.abs(now) <= 0.1 * np.abs(earlier) + rounding
 

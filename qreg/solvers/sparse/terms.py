@@ -58,7 +58,8 @@ class Hinges(Term):
     ) -> None:
         self.z, self.y, self.low, self.width = z, y, low, high - low
         self.mass = 2 * self.width.sum()
-        ratio = (y - z @ theta) / (2 * blur)
+        self.resid = y - z @ theta
+        ratio = self.resid / (2 * blur)
         near = 1 / (1 + np.hypot(1, ratio) + np.abs(ratio))
         shares = np.where(_SIDES * ratio > 0, 1 - near, near)
         self.slack, self.parts = shares * self.width, blur / shares
@@ -73,7 +74,10 @@ class Hinges(Term):
         return float(self.low @ resid + self.width @ np.maximum(resid, 0))
 
     def linearize(self, theta: Floats) -> Sparse:
-        self.resid, self.ratios = self.y - self.z @ theta, self.parts / self.slack
+        # Fresh residuals mend those that were carried along, until their own rounding would tell.
+        fresh, self.ratios = self.y - self.z @ theta, self.parts / self.slack
+        small = np.abs(fresh - self.resid) < 1e-3 * (self.parts[0] + self.parts[1])
+        self.resid = np.where(small, fresh, self.resid)
         self.weights = 1 / (self.ratios[0] + self.ratios[1])
         return self.z.gram(self.weights)
 
@@ -85,7 +89,8 @@ class Hinges(Term):
         return (self.dual + self.weights * self.target) @ self.z
 
     def aim(self, change: Floats) -> Floats:
-        self.d_slack = _SIDES * (self.weights * (self.target - self.z @ change))
+        self.d_fit = self.z @ change
+        self.d_slack = _SIDES * (self.weights * (self.target - self.d_fit))
         self.d_parts = self.centring - self.ratios * self.d_slack
         return -np.array([(self.d_parts / self.parts).min(), (self.d_slack / self.slack).min()])
 
@@ -95,6 +100,7 @@ class Hinges(Term):
         return float(np.array([1, steps[0]]) @ products @ np.array([1, steps[1]]))
 
     def move(self, steps: Floats) -> None:
+        self.resid = self.resid - steps[0] * self.d_fit
         self.parts += steps[0] * self.d_parts
         self.slack += steps[1] * self.d_slack
 
