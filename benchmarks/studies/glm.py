@@ -1,4 +1,4 @@
-"""ASNR and the induced-smoothing test: `python -m benchmarks.studies.glm asnr|islasso [DRAWS]`."""
+"""The induced-smoothing lasso's test: `python -m benchmarks.studies.glm [DRAWS]`."""
 
 import sys
 import warnings
@@ -8,22 +8,6 @@ import pandas as pd
 import statsmodels.api as sm
 
 from qreg import GLM
-
-
-def asnr(draws: int) -> pd.DataFrame:
-    """Table 3.1 of Sottile's thesis, at N = 200, p = 400 and σ = 1, with one design for all draws.
-
-    Its false positive rate is the share of the selected columns that have no effect.
-    """
-    rng = np.random.default_rng(0)
-    x, rows = sm.add_constant(rng.standard_normal((200, 400))), []
-    for _ in range(draws):
-        y = x[:, 1:6] @ [3, -3.1, 4, 3.5, -5] + rng.standard_normal(200)
-        path = GLM(y, x).fit_path(alpha_min_ratio=0.01)
-        for rule in ("asnr", "ebic", "gic"):
-            kept = path.select(rule).params[1:] != 0
-            rows.append((rule, kept[:5].mean(), kept[5:].sum() / max(kept.sum(), 1), kept.sum()))
-    return pd.DataFrame(rows, columns=["rule", "TPR", "FPR", "selected"]).groupby("rule").mean()
 
 
 def islasso(draws: int) -> pd.DataFrame:
@@ -69,5 +53,4 @@ def _response(rng: np.random.Generator, family: str, mean: np.ndarray) -> np.nda
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    study = {"asnr": asnr, "islasso": islasso}[sys.argv[1]]
-    print(study(int(sys.argv[2]) if len(sys.argv) > 2 else 200).round(4).to_string())
+    print(islasso(int(sys.argv[1]) if len(sys.argv) > 1 else 200).round(4).to_string())

@@ -1,4 +1,4 @@
-"""Simulations of QRCM's intervals, test of fit and selection: python -m benchmarks.studies.qrcm"""
+"""Simulations of QRCM's intervals and test of fit: python -m benchmarks.studies.qrcm"""
 
 import argparse
 
@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from benchmarks.papers.qrcm import ROWS, SIMULATIONS, TAILS
 from qreg import QRCM
 
-ROWS = 500
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
-TAILS = "log(p) + log(1 - p)"
 # Simulation 1 of Sottile, "Penalized regression and clustering in high-dimensional data", §4.5.
+SIMULATION = SIMULATIONS["1"]
 THETA = pd.DataFrame(
     [[1, 1, -0.5, 0], [1, 0, 0, 0], [1, 0, 0, 1.5], [1, 0, 0, 0]],
     ["Intercept", "x1", "x2", "x3"],
@@ -19,25 +19,15 @@ THETA = pd.DataFrame(
 )
 
 
-def beta(p: np.ndarray) -> np.ndarray:
-    """The true coefficients, as (levels, columns)."""
-    return np.column_stack([np.ones_like(p), np.log(p), np.log1p(-p), p]) @ THETA.to_numpy().T
-
-
-def sample(rng: np.random.Generator, n: int = ROWS) -> pd.DataFrame:
-    data = pd.DataFrame(rng.uniform(0, 5, (n, 3)), columns=THETA.index[1:])
-    effects = beta(rng.random(n))
-    return data.assign(y=effects[:, 0] + (data * effects[:, 1:]).sum(axis=1))
-
-
 def coverage(draws: int = 1500) -> pd.DataFrame:
     """How often 95% intervals cover the entries of θ, and β(p)."""
     rng, hits = np.random.default_rng(1), []
     for _ in range(draws):
-        fit = QRCM.from_formula("y ~ .", sample(rng), basis={"Intercept": TAILS, "*": "p"}).fit()
+        data = SIMULATION.sample(SIMULATION.design(rng), rng)
+        fit = QRCM.from_formula("y ~ .", data, basis={"Intercept": TAILS, "*": "p"}).fit()
         truth = pd.Series([THETA.loc[tuple(name.split(":"))] for name in fit.params.index])
         cases = {"theta": (fit, truth.to_numpy())}
-        cases |= {f"beta({q})": (fit.at(q), beta(np.array([q]))[0]) for q in LEVELS}
+        cases |= {f"beta({q})": (fit.at(q), SIMULATION.beta(np.array([q]))[0]) for q in LEVELS}
         hits.append({name: _covers(*case) for name, case in cases.items()})
     shares = {name: np.mean([each[name] for each in hits], axis=0) for name in hits[0]}
     rows = {name: (each.min(), each.mean(), each.max()) for name, each in shares.items()}
@@ -70,23 +60,8 @@ def rejection(draws: int = 400, reps: int = 19) -> pd.DataFrame:
     return pd.DataFrame(rows, ["draws", "KS", "CvM"]).T
 
 
-def selection(draws: int = 100) -> pd.DataFrame:
-    """How many of Simulation 1's 15 parameters the lasso keeps. Seven are not zero."""
-    rng, rows = np.random.default_rng(3), []
-    basis = {"Intercept": TAILS, "*": "p + I(p**2) + I(p**3)"}
-    for _ in range(draws):
-        path = QRCM.from_formula("y ~ .", sample(rng), basis=basis).fit_path()
-        for rule in ("aic", "bic"):
-            fit = path.select(rule)
-            kept = fit.theta != 0
-            true = np.count_nonzero(kept[THETA.columns] & (THETA != 0))
-            rows.append((rule, np.count_nonzero(kept), true, fit.df))
-    found = pd.DataFrame(rows, columns=["rule", "kept", "true kept", "df"])
-    return found.groupby("rule").agg(["median", "mean"])
-
-
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (coverage, rejection, selection)}
+    studies = {study.__name__: study for study in (coverage, rejection)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", choices=list(studies), help="the default is all")
     chosen = parser.parse_args().study
