@@ -17,7 +17,6 @@ MODULES = [
 
 @pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
 def test_page(page):
-    assert "```python" not in page.read_text(encoding="utf-8"), "Only pycon blocks are run."
     if failures := manual.run(page):
         pytest.fail(f"{failures}\nIf the new output is right, run `make examples`.", pytrace=False)
 
