@@ -6,6 +6,7 @@ standard error over their actual error, both as root mean squares.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -59,5 +60,6 @@ def _cell(frames: np.ndarray) -> str:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    warnings.simplefilter("ignore", qreg.InferenceWarning)
     for model, *case in CASES:
         print(model.__name__, *case, study(model, *case, count), flush=True)

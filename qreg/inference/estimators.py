@@ -155,22 +155,34 @@ class NID(Sandwich):
             raise ValueError('cov_type="nid" is for quantile regression. Use "sandwich".')
 
     def hessian(self, fit: Linearization) -> Floats:
-        loss, working = fit.problem.loss.target, fit.working
-        assert isinstance(loss, CheckLoss)
-        n, p = fit.effective_rows, fit.x.n_params
-        h = hall_sheather(n, loss.q)
-        crowded = p > _CROWD and 2 * h * n < _ROWS_BETWEEN * p
-        h = inside(_ROWS_BETWEEN * p / (2 * n) if crowded else h, loss.q)
+        working, (q, h, between) = fit.working, self._window(fit)
         start = working.to_theta(fit.params)
         lower, upper = (
-            solve_from(start, working.with_loss(CheckLoss(q)), Settings()).theta
-            for q in (loss.q - h, loss.q + h)
+            solve_from(start, working.with_loss(CheckLoss(level)), Settings()).theta
+            for level in (q - h, q + h)
         )
         gap = fit.x.apply(upper - lower, fit.x.everything)[0]
-        if crowded:
-            gap = np.maximum(gap, np.median(gap) / 2) + gap.mean() * p / (2 * h * n)
+        if between < np.inf:
+            gap = np.maximum(gap, np.median(gap) / 2) + gap.mean() / between
         density = np.divide(2 * h, gap, np.zeros_like(gap), where=gap > 1e-9 * working.scale)
         return fit.gram((density * fit.weights)[None, None])
+
+    def caveats(self, fit: Linearization) -> list[str]:
+        if self._window(fit)[2] >= _ROWS_BETWEEN / 2:
+            return super().caveats(fit)
+        few = 'Too few rows for each parameter lie beyond q for "nid". Use cov_type="sandwich".'
+        return [*super().caveats(fit), few]
+
+    @staticmethod
+    def _window(fit: Linearization) -> tuple[float, float, float]:
+        """The quantile, the bandwidth and, if they are few, its rows for each parameter."""
+        loss, rows = fit.problem.loss.target, fit.effective_rows / fit.x.n_params
+        assert isinstance(loss, CheckLoss)
+        h = hall_sheather(fit.effective_rows, loss.q)
+        if fit.x.n_params <= _CROWD or 2 * h * rows >= _ROWS_BETWEEN:
+            return loss.q, inside(h, loss.q), np.inf
+        h = inside(_ROWS_BETWEEN / (2 * rows), loss.q)
+        return loss.q, h, 2 * h * rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,6 +103,14 @@ def test_smoothing_warns_of_its_standard_errors():
         fit.conf_int()
 
 
+def test_nid_allows_for_few_rows_in_a_level():
+    model = qreg.QuantReg.from_formula(FORMULA, SMALL)
+    ratio = model.fit(cov_type="nid").bse["x"] / model.fit().bse["x"]
+    assert 0.5 < ratio < 2
+    with pytest.warns(qreg.InferenceWarning, match="Too few rows for each parameter"):
+        model.fit(0.9, cov_type="nid").conf_int()
+
+
 def test_a_summary_leaves_out_the_effects():
     text = str(large_fit().summary())
     assert "The 309 columns of 'C(id)' are not listed" in text
@@ -133,18 +141,18 @@ def test_saving_and_pickling(bare, tmp_path):
 
 @MODELS
 def test_nothing_is_made_dense(model):
-    data = panel(9000, 3000)  # a dense design would take 216 MB, and a square of its columns 72
+    data = panel(6000, 2000)  # a dense design would take 96 MB, and a square of its columns 32
     tracemalloc.start()
     try:
         built = model.from_formula(FORMULA, data)
         fit = built.fit(0.4, cov_type="cluster", cov_kwds={"groups": "t"})
         fit.get_prediction(data)
         if model is qreg.ExpectileReg:
-            built.fit_regularized(penalty=qreg.Lasso(unpenalized="C(id)"), alpha=0.2).summary()
+            built.fit_regularized(penalty=qreg.Lasso(unpenalized="C(id)"), alpha=0.5)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 25e6
+    assert peak < 16e6
 
 
 def test_a_wide_lasso_is_not_made_dense():

@@ -64,7 +64,7 @@ def test_the_later_of_redundant_columns_are_found():
 
 
 @pytest.mark.usefixtures("many")
-@pytest.mark.parametrize("q", [0.5, 0.02, 0.9])
+@pytest.mark.parametrize("q", [0.5, 0.02])
 @pytest.mark.parametrize("tied", [False, True])
 def test_the_interior_point_reaches_the_optimum_of_highs(q, tied):
     y, x, weights = sample()

@@ -33,13 +33,9 @@ class InteriorSolver(Solver):
 
     def __init__(self, working: Working, settings: Settings, start: Floats | None = None) -> None:
         super().__init__(working, settings)
-        self.program = program = Program(working)
-        self.y, self.low, self.high, self.noise = (
-            program.y,
-            program.low,
-            program.high,
-            program.noise,
-        )
+        program = Program(working)
+        self.y, self.low, self.high = program.y, program.low, program.high
+        self.noise, self.least_blur = program.noise, 1e-4 * working.scale
         self.start_at(program.constant_fit() if start is None else start)
 
     def start_at(self, theta: Floats) -> None:
@@ -76,6 +72,7 @@ class InteriorSolver(Solver):
         return min((self.settings.max_iter or _MAX_ITER) - self.n_iter, _MAX_STEPS)
 
     def _solve_convex(self, penalty: BlockPenalty, margin: float) -> None:
+        """Solve again until no block enters, and no row that was left out changes its side."""
         blocks = self.candidates(penalty, min(0.1 + 2 * margin, 0.5))
         blocks = blocks[penalty.level[blocks] < _UNREACHABLE]
         first, reach = self.resid, 1.5 * self.movement + 3 * self.movement.mean()
@@ -84,7 +81,7 @@ class InteriorSolver(Solver):
             near = self._near(params, reach)
             found = self._follow(part, params, near, reach.mean())
             if found is None:
-                reach = reach * (0 if near.all() else 4)  # with no reach, it starts cold
+                reach = 0 * reach if near.all() else 4 * (reach + self.least_blur)
                 continue
             theta, dual = found
             resid = self.y - self.x.z @ theta
@@ -109,10 +106,13 @@ class InteriorSolver(Solver):
     def _follow(
         self, penalty: BlockPenalty, params: Ints, near: Bools, reach: float
     ) -> tuple[Floats, Floats] | None:
-        """Return the primal and dual optimum for some rows, or None if ``reach`` was short."""
+        """Return the primal and dual optimum for some rows, or None if ``reach`` was short.
+
+        A reach of 0 is a cold start, from which a level may have to move as far as any row lies.
+        """
         rows, dual = np.flatnonzero(near), np.where(self.resid > 0, self.high, self.low)
         z, y, start = self.x.part(params, rows), self.y[rows], self.theta[params]
-        blur = self._first_blur(reach)
+        blur = max(0.1 * (reach or float(np.abs(self.resid).max())), self.least_blur)
         hinges = Hinges(z, y, self.low[rows], self.high[rows], start, blur)
         path = CentralPath(hinges, penalty, (dual * ~near) @ self.x.part(params), start, blur)
         furthest = np.inf if near.all() else _RUNAWAY * max(reach, blur)
@@ -128,11 +128,6 @@ class InteriorSolver(Solver):
         theta, dual[rows] = np.zeros(len(self.theta)), hinges.dual
         theta[params] = polished(path, self.working.scale)
         return theta, dual
-
-    def _first_blur(self, reach: float) -> float:
-        """A distance that the fit may have to move. From cold, a level's rows may all be far."""
-        distance = 0.1 * (reach or np.abs(self.resid).max())
-        return float(max(distance, 1e-4 * self.working.scale))
 
     def _adopt(self, theta: Floats, dual: Floats) -> None:
         fitted, dual = self.x.z @ theta, dual.clip(self.low, self.high)

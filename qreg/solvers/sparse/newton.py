@@ -70,9 +70,8 @@ class Quadratic:
             theta, gradient = self.theta[params], self.gradient[params]
             if part.violations(theta, gradient).max() > tol:
                 rows = self.hessian[params]
-                BlockDescent(rows[:, params].toarray(), 0, theta, gradient, part).run(
-                    tol, _MAX_SWEEPS
-                )
+                descent = BlockDescent(rows[:, params].toarray(), 0, theta, gradient, part)
+                descent.run(tol, _MAX_SWEEPS)
                 self.gradient += rows.T @ (theta - self.theta[params])
                 self.theta[params] = theta
 
@@ -80,14 +79,11 @@ class Quadratic:
         """Move the parameters that are not at a kink, stopping each block that would cross one."""
         penalty, theta, owner = self.penalty, self.theta, owners(self.penalty)
         norms, l1 = penalty.norms(theta), penalty.l1[owner]
+        norms[norms == 0] = np.inf
         face = np.flatnonzero((theta != 0) | ~self.kinked[owner])
-        rates = penalty.tangent(theta).level / np.where(norms > 0, norms, 1)
+        rates = penalty.tangent(theta).level / norms
         slope = self.gradient + (rates + penalty.ridge)[owner] * theta + l1 * np.sign(theta)
-        bending = norm_curvature(
-            owner,
-            theta / np.where(norms > 0, norms, 1)[owner],
-            rates * (np.diff(penalty.starts) > 1),
-        )
+        bending = norm_curvature(owner, theta / norms[owner], rates * (np.diff(penalty.starts) > 1))
         curvature = self.hessian + bending + diagonal(penalty.ridge[owner])
         direction = np.zeros(len(theta))
         direction[face] = -Cholesky(curvature[face][:, face]).solve(slope[face])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qreg._typing import Bools, Floats
+from qreg._typing import Bools, Floats, Ints
 from qreg.design.sparse import Sparse, entry_rows
 from qreg.solvers.sparse.central import CentralPath
 from qreg.solvers.sparse.cholesky import Cholesky, unlinked
@@ -16,15 +16,14 @@ def polished(path: CentralPath, scale: float) -> Floats:
     far = (at for blur, at in reversed(path.passed) if blur > 1e3 * path.blur)
     earlier, owner, rounding = next(far, theta), owners(penalty), 1e-13 * scale
     on_fit = _vanishing(y - z @ theta, y - z @ earlier, rounding + 1e-15 * np.abs(y))
-    zero = (
-        _vanishing(penalty.norms(theta), penalty.norms(earlier), rounding) & (penalty.level > 0)
-    )[owner]
+    fading = _vanishing(penalty.norms(theta), penalty.norms(earlier), rounding)
+    zero = (fading & (penalty.level > 0))[owner]
     zero |= _vanishing(theta, earlier, rounding) & (penalty.l1 > 0)[owner]
-    exact = _interpolating(
-        z.rows(np.flatnonzero(on_fit)), y[on_fit], np.where(zero, 0, theta), ~zero
-    )
+    met = z.rows(np.flatnonzero(on_fit))
+    exact = _interpolating(met, y[on_fit], np.where(zero, 0, theta), ~zero)
+    held = abs(met.tocsr()).sum(axis=0) > 0
     free = (penalty.level + penalty.l1 + penalty.ridge == 0)[owner]
-    pushed = exact + _to_nearest_rows(z, y - z @ exact, on_fit, free)
+    pushed = exact + _to_nearest_rows(z, y - z @ exact, np.flatnonzero(free & ~held))
     for trial in (pushed, exact):
         if path.rise(trial) <= 10 * path.blur * path.mass + 0.1 * rounding:
             return trial
@@ -44,16 +43,14 @@ def _interpolating(z: SplitMatrix, y: Floats, theta: Floats, moving: Bools) -> F
     return theta
 
 
-def _to_nearest_rows(z: SplitMatrix, resid: Floats, on_fit: Bools, free: Bools) -> Floats:
-    """Return the change that takes each ``free`` column with no row on the fit to its nearest.
+def _to_nearest_rows(z: SplitMatrix, resid: Floats, columns: Ints) -> Floats:
+    """Return the change that takes unpenalized columns with no row on the fit to their nearest.
 
     The loss is flat in such a column, as it is between the middle two of an even number of values,
     and an interior point ends half way. The simplex method would end on a row, and estimates of the
-    density allow for that.
+    density allow for that. Of columns that overlap, only one moves.
     """
-    held = abs(z.rows(np.flatnonzero(on_fit)).tocsr()).sum(axis=0) > 0
-    columns = np.flatnonzero(free & ~held)
-    change = np.zeros(len(free))
+    change = np.zeros(z.shape[1])
     if len(columns):
         loose = z.columns(columns).tocsr()
         apart = unlinked(Sparse(abs(loose.T) @ abs(loose)))
