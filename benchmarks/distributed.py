@@ -2,7 +2,7 @@
 
     python -m benchmarks.distributed [--rows N] [--columns P] [--q Q]
 
-Each partition is generated afresh whenever a pass reads it, and logs that it was.
+Each partition is generated afresh whenever a pass reads it, which is how passes are counted.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import resource
 import time
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.distributed import Client, LocalCluster, get_worker
@@ -17,17 +18,28 @@ from dask.distributed import Client, LocalCluster, get_worker
 import qreg
 
 PARTITION = 250_000  # rows
+QUIET = {  # on a busy machine, Dask's watch on itself can take more time than the fit
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "1s",
+}
 
 
 def partition(block_info: Any = None) -> np.ndarray:
     """Return the response, a constant and uniform covariates, of which one sets the spread."""
     (number, _), (n, width) = (block_info[None][key] for key in ("chunk-location", "chunk-shape"))
-    get_worker().log_event("reads", number)
+    vars(get_worker()).setdefault("reads", []).append(number)
     random = np.random.default_rng(number)
     columns = random.random((width, n))
     columns[1] = 1
     columns[0] = columns[1:].sum(axis=0) + (1 + columns[2]) * random.standard_t(5, n)
     return columns.T
+
+
+def n_reads(dask_worker: Any) -> int:
+    return len(getattr(dask_worker, "reads", ()))
 
 
 def usage() -> tuple[float, float]:
@@ -45,14 +57,15 @@ def main(argv: list[str] | None = None) -> None:
     data = da.map_blocks(partition, chunks=chunks, meta=np.empty((0, 0)))
     workers = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "2GB"}
     with (
+        dask.config.set(QUIET),
         LocalCluster(host="127.0.0.1", dashboard_address=None, **workers) as cluster,
         Client(cluster) as client,
     ):
-        client.run(usage)  # which imports this module
+        client.run(lambda: qreg.__version__)  # so that importing it is not timed
 
         def state() -> tuple[np.ndarray, float]:
             seconds, peaks = zip(*client.run(usage).values(), strict=True)
-            passes = len(client.get_events("reads")) / data.numblocks[0]
+            passes = sum(client.run(n_reads).values()) / data.numblocks[0]
             return np.array([passes, time.perf_counter(), sum(seconds) + usage()[0]]), max(peaks)
 
         def report(step: str, before: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The aligned partitions of some Dask collections, and the graphs that pass over them.
 
 This is all the contact with Dask that a fit has. Tasks are pure and are merged in a fixed order,
-so a result does not depend on the scheduler, or on which tasks had to be run again.
+so neither the scheduler nor a task that had to be run again changes more than the last digit.
 """
 
 import uuid
@@ -55,7 +55,8 @@ class Blocks:
             values = _cut_like(values, collections[leader], role)
             # Optimizing several one by one would fuse their partitions differently.
             parts = list(np.ravel(values.to_delayed(optimize_graph=len(collections) == 1)))
-            graph.update(parts[0].dask)
+            # An alias is written as its target, since Dask cannot fuse those of from_delayed.
+            graph |= {key: getattr(task, "target", task) for key, task in parts[0].dask.items()}
             keys[role] = [part.key for part in parts]
             if len(parts) != len(keys[leader]):
                 raise ValueError(

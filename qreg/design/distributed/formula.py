@@ -22,6 +22,7 @@ from qreg.design.distributed.refusal import is_dask, refuse
 from qreg.design.distributed.transforms import Lesson, Unlearnt
 from qreg.design.expression import C, Expression
 from qreg.design.factor import Columns, Evaluated, _Call, _checked, _encode
+from qreg.design.memory import check_fits
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import vector
 from qreg.design.table import Table, take
@@ -29,6 +30,7 @@ from qreg.design.transforms import Learnt
 
 _FIRST_ROWS = 16  # of a partition, which serve as witnesses whatever their levels
 _MOST_LEVELS = 5000
+_FEWER_LEVELS = "Designs are dense there. Leave it out, or pool its levels."
 _ACROSS_ROWS = (
     "Its value in a row depends on other rows, which are in other partitions. Use center(), "
     "standardize() or bs(), or compute it beforehand."
@@ -105,6 +107,7 @@ class FormulaReader:
                 values[code] = numbers(data, code).reshape(len(y), -1)
             else:
                 values[code] = _encode(data, factor.levels, code)
+        check_fits(len(y), self.coding.width, "Use smaller partitions.")
         x = assemble(self.coding.blocks, values, len(y))
         return selection.finish(x, y, [self.response.code, *self.coding.names]), selection.n_dropped
 
@@ -201,9 +204,7 @@ class _Witnesses:
         for code, column in levels.items():
             first = ~column.duplicated().to_numpy()
             if first.sum() > _MOST_LEVELS:
-                refuse(
-                    f"{code!r}, with over {_MOST_LEVELS:,} levels,", "Leave it out, or pool them."
-                )
+                refuse(f"{code!r}, with over {_MOST_LEVELS:,} levels,", _FEWER_LEVELS)
             kept |= first
         return cls(frame.iloc[kept], levels.iloc[kept])
 

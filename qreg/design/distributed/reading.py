@@ -12,8 +12,9 @@ from qreg.design.columns import Column, extreme_columns, is_missing, numbers, pl
 from qreg.design.distributed.blocks import Block
 from qreg.design.distributed.partitions import Rows
 from qreg.design.matrix import as_floats, table_matrix
-from qreg.design.rows import complete_rows, single, vector
+from qreg.design.rows import single, vector
 from qreg.design.table import Table, take
+from qreg.exceptions import listing
 
 WEIGHTS = ("weights", "freq_weights")
 
@@ -59,7 +60,10 @@ class Selection:
         absent = [(name, is_missing(each) & self.keep[at]) for name, each in columns]
         if absent and (lost := np.any([mask for _, mask in absent], axis=0)).any():
             if self.missing != "drop":
-                complete_rows(absent, len(lost), self.missing)
+                names = listing(name for name, mask in absent if mask.any())
+                raise ValueError(
+                    f"Values are missing in {names}. Pass missing='drop' to omit those rows."
+                )
             self.keep[at] &= ~lost
             self.n_dropped += int(lost.sum())
 

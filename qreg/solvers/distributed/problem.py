@@ -90,10 +90,13 @@ def _(problem: PartitionedProblem, settings: Settings, start: Floats | None = No
 class PartitionedPath(Path):
     """The same walk, in the coordinates of a problem's sketch."""
 
-    def __init__(self, problem: PartitionedProblem, grouping: Grouping, settings: Settings) -> None:
-        if problem.x.shape[1] > len(problem.y):
-            refuse("A fit with more columns than rows")
-        super().__init__(problem.sketch(problem.rows.response_scale), grouping, settings)
+    def __init__(self, problem: Problem, grouping: Grouping, settings: Settings) -> None:
+        sketch = problem  # as it is already for the pilot of an adaptive penalty
+        if isinstance(problem, PartitionedProblem):
+            if problem.x.shape[1] > len(problem.y):
+                refuse("A fit with more columns than rows")
+            sketch = problem.sketch(problem.rows.response_scale)
+        super().__init__(sketch, grouping, settings)
         self.problem = problem
 
     def _gain(self, solution: Solution) -> float:

@@ -60,7 +60,7 @@ class Plan(NamedTuple):
         """Return each row's chance of being sent."""
         by_rank = np.append(_THINNING ** -np.arange(len(self.edges)), 0)
         by_rank = by_rank[self.edges.searchsorted(np.abs(resid) / self._lengths(points))]
-        by_leverage = self.size / len(self.theta) * points.weights * points.leverage
+        by_leverage = self.size / max(len(self.theta), 1) * points.weights * points.leverage
         return np.minimum(np.maximum(by_rank, by_leverage), 1)
 
     def ranked(self, sample: Points, chances: Floats) -> "Plan":
