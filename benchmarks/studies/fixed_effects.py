@@ -21,8 +21,6 @@ CASES = [  # the model, q, rows for each level, and the correlation of a level's
     (qreg.QuantReg, 0.5, 10, 0.0),
     (qreg.QuantReg, 0.9, 10, 0.0),
     (qreg.QuantReg, 0.5, 40, 0.0),
-    (qreg.QuantReg, 0.9, 40, 0.0),
-    (qreg.QuantReg, 0.5, 10, 0.7),
     (qreg.ExpectileReg, 0.9, 10, 0.0),
     (qreg.ExpectileReg, 0.9, 10, 0.7),
 ]

@@ -285,7 +285,8 @@ class RegularizedResults(Results):
 
     def _tables(self, alpha: float) -> list[pd.DataFrame]:
         frame = self.summary_frame(alpha).drop(columns="t", errors="ignore")
-        frame = frame[listed(self.model)[self._kept]]
+        if not (shown := listed(self.model)).all():
+            frame = frame[shown[self._kept]]
         return [tables.frame_cells(frame.head(_MOST_ROWS))]
 
     def _setting_facts(self) -> tables.Facts:
