@@ -18,7 +18,11 @@ from dask.distributed import Client, LocalCluster, get_worker
 import qreg
 
 PARTITION = 250_000  # rows
-QUIET = {  # on a busy machine, Dask's watch on itself can take more time than the fit
+CONFIG = {
+    # Dask's default has every temporary array mapped afresh, at a page fault for each 4 kB.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+    # On a busy machine, its watch on itself takes much of the time.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.system-monitor.interval": "10s",
@@ -57,7 +61,7 @@ def main(argv: list[str] | None = None) -> None:
     data = da.map_blocks(partition, chunks=chunks, meta=np.empty((0, 0)))
     workers = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "2GB"}
     with (
-        dask.config.set(QUIET),
+        dask.config.set(CONFIG),
         LocalCluster(host="127.0.0.1", dashboard_address=None, **workers) as cluster,
         Client(cluster) as client,
     ):

@@ -50,7 +50,8 @@ class Blocks:
     @classmethod
     def of(cls, collections: Mapping[str, Any]) -> "Blocks":
         """Cut some collections, of which the first must be Dask's, at the same rows."""
-        leader, graph, keys = next(iter(collections)), {}, {}
+        leader, keys = next(iter(collections)), {}
+        graph: dict[Hashable, Any] = {}
         for role, values in collections.items():
             values = _cut_like(values, collections[leader], role)
             # Optimizing several one by one would fuse their partitions differently.
