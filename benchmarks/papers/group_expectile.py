@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from patsy import bs
-from scipy.stats import norm
+from scipy.stats import expectile, norm
 
 import qreg
 
@@ -52,6 +52,7 @@ class Scenario(NamedTuple):
 
 APART = Scenario(50, mean=[5, 11, 14, 19], scale=[0], alpha_min_ratio=0.01)
 OVERLAPPING = Scenario(400, mean=[1, 4, 9, 14], scale=[0, 4], alpha_min_ratio=0.05)
+TOP = {"First": 1, "Among 3": 3, "Among 5": 5}
 SINGLE = {"Groups": 1, "Mean found": 0, "Scale found": 0}
 COUPLED = {"Mean groups": 1, "Scale groups": 1, "Mean found": 0, "Scale found": 0}
 
@@ -82,23 +83,43 @@ def cogper(scenario: Scenario, rows: Sequence[Row], seed: int) -> Figures:
     return figures(COUPLED, found)
 
 
+def scale_ranks(seed: int) -> Figures:
+    """What selection is up against: do the true scale groups lead, when the true mean is known?
+
+    Groups are ranked by the gradient at a constant scale, which decides the first to enter.
+    """
+    found = {}
+    for table, scenario in (("3.2", APART), ("3.3", OVERLAPPING)):
+        y, x, _ = scenario.draw(seed)
+        u = y - _ar1(np.random.default_rng(seed), len(y), scenario.k)[:, scenario.mean].sum(axis=1)
+        u -= expectile(u, 0.85)
+        raw = (x - x.mean(0))[:, 1:].reshape(len(y), -1, 3).transpose(1, 0, 2)
+        scaled = raw / raw.std(axis=1, keepdims=True)
+        for name, blocks in (("False", raw), ("columns", scaled), ("True", np.linalg.qr(raw)[0])):
+            score = np.linalg.norm((np.abs(0.85 - (u < 0)) * u) @ blocks, axis=1)
+            rank = np.sum(score >= score[scenario.scale].min())
+            found[table, name] = [100 * (rank <= top) for top in TOP.values()]
+    return figures(TOP, found)
+
+
 def kkt(seed: int) -> Figures:
     """§3.5.2, less COGPER at q = 0.5, where the scale is not identified."""
-    found: dict[Row, dict[str, float]] = {}
-    for k, name in product((1000, 3000), PENALTIES):
-        y, x, groups = dense_cubics(seed, k)
-        options = {"penalty": PENALTIES[name](groups=groups), "standardize": False}
-        for q in (0.5, 0.85):
-            path = qreg.ExpectileReg(y, x).fit_path(q, progress=False, **options)
-            count = violations(name, path.alphas, path.params, _gradient(y, x, path.params, q))
-            found.setdefault(("GPER", f"{q}", f"{k}"), {})[name] = count
-        path = qreg.CoupledExpectileReg(y, x).fit_path(0.85, progress=False, **options)
-        beta, phi = np.hsplit(path.params, 2)
-        tail = _gradient(y, x, beta + phi, 0.85)
-        count = violations(name, path.alphas, beta, _gradient(y, x, beta, 0.5) + tail)
-        count += violations(name, path.alphas, phi, tail)
-        found.setdefault(("COGPER", "0.85", f"{k}"), {})[name] = count
-    return {row: found[row] for row in TABLE_4}
+    found: dict[Row, dict[str, float]] = {row: {} for row in TABLE_4}
+    for (method, level, k), counts in found.items():
+        y, x, groups = dense_cubics(seed, int(k))
+        model = (qreg.ExpectileReg if method == "GPER" else qreg.CoupledExpectileReg)(y, x)
+        # LLA is slow on so wide a design.
+        for name in PENALTIES if (method, k) == ("GPER", "1000") else DIRECT:
+            q, penalty = float(level), PENALTIES[name](groups=groups)
+            path = model.fit_path(q, penalty=penalty, standardize=False, progress=False)
+            count = partial(violations, name, path.alphas)
+            if method == "GPER":
+                counts[name] = count(path.params, _gradient(y, x, path.params, q))
+            else:
+                beta, phi = np.hsplit(path.params, 2)
+                tail = _gradient(y, x, beta + phi, q)
+                counts[name] = count(beta, _gradient(y, x, beta, 0.5) + tail) + count(phi, tail)
+    return found
 
 
 def _gradient(y: np.ndarray, x: np.ndarray, params: np.ndarray, q: float) -> np.ndarray:
@@ -163,6 +184,9 @@ TABLES = {
     "gper-3.2-variants": _cogper_table("Table 3.2, LLA", APART, VARIANTS, TABLE_2),
     "gper-3.3": _cogper_table("Table 3.3", OVERLAPPING, MAIN, TABLE_3),
     "gper-3.3-variants": _cogper_table("Table 3.3, LLA", OVERLAPPING, VARIANTS, TABLE_3),
+    "gper-ranks": Table(
+        "Ranks of the scale groups", ["Table", "standardize"], dict.fromkeys(TOP, 0), scale_ranks
+    ),
     "gper-3.4": Table(
         "Table 3.4",
         ["Model", "q", "Groups"],

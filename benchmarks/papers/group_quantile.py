@@ -17,6 +17,7 @@ from ..problems import _ar1
 from .grouped import (
     DIRECT,
     LLA,
+    N_ALPHAS,
     PENALTIES,
     cross_validated,
     cubics,
@@ -110,7 +111,11 @@ def accuracy(
             fit = cross_validated(qreg.GLM(y[: len(x)], x), penalty=penalty)
         else:
             model = qreg.QuantReg(y[: len(x)], x)
-            fit = cross_validated(model, q=float(level), penalty=penalty, **SETTINGS[setting])
+            # A finer grid is the faster one here: it stops before the fits come to interpolate.
+            count = 100 if x.shape[1] > len(x) and name != "group lasso" else N_ALPHAS
+            fit = cross_validated(
+                model, count, q=float(level), penalty=penalty, **SETTINGS[setting]
+            )
         found[level, name, setting] = measures(data, y, fit.params, float(level))
     return found
 
@@ -118,19 +123,21 @@ def accuracy(
 def kkt(seed: int) -> Figures:
     """Scenario 4. The check loss has no gradient, so the defaults count uncertified fits."""
     found: dict[Row, dict[str, float]] = {}
-    for k, level in product((1000, 3000), LEVELS):
+    for (k, rows), level in product(KKT_ROWS.items(), LEVELS):
         y, x, groups = dense_cubics(seed, k)
-        model, q, column = qreg.QuantReg(y, x), float(level), f"p = {3 * k}, {level}"
-        for name, setting in product(PENALTIES, ("Ψ1", "Ψ2")):
-            options = SETTINGS[setting] | {"standardize": False, "progress": False}
-            path = model.fit_path(q, penalty=PENALTIES[name](groups=groups), **options)
-            u = y - path.params @ x.T
-            score = np.clip(u * np.abs(q - (u < 0)) if setting == "Ψ1" else u, q - 1, q)
-            count = violations(name, path.alphas, path.params, -score @ x / len(y))
-            found.setdefault((name, setting), {})[column] = count
-        for name in DIRECT:
-            path = model.fit_path(q, penalty=PENALTIES[name](groups=groups), progress=False)
-            found.setdefault((name, "defaults"), {})[column] = np.sum(path.optimality > 1e-8)
+        model, q = qreg.QuantReg(y, x), float(level)
+        for name, setting in rows:
+            # The columns are standardized already.
+            options = {} if setting == "defaults" else SETTINGS[setting] | {"standardize": False}
+            penalty = PENALTIES[name](groups=groups)
+            path = model.fit_path(q, penalty=penalty, progress=False, **options)
+            if setting == "defaults":
+                count = np.sum(path.optimality > 1e-8)
+            else:
+                u = y - path.params @ x.T
+                score = np.clip(u * np.abs(q - (u < 0)) if setting == "Ψ1" else u, q - 1, q)
+                count = violations(name, path.alphas, path.params, -score @ x / len(y))
+            found.setdefault((name, setting), {})[f"p = {3 * k}, {level}"] = count
     return found
 
 
@@ -236,6 +243,13 @@ ROWS_1 = [
 ]
 MAIN = list(product(LEVELS, DIRECT, BOTH))
 VARIANTS = [row for row in TABLE_2 if row[1] in LLA or row[2] == "Ψ2"]
+# An exact group lasso on 3,000 columns takes as long as all the other rows together.
+SLOW = list(product(LEVELS, ["group lasso"], ["defaults"]))
+MAIN_3 = [row for row in MAIN if row not in SLOW]
+KKT_ROWS = {
+    1000: [*product(DIRECT, SETTINGS), *product(LLA, ["Ψ1"])],
+    3000: list(product(DIRECT, ["Ψ1"])),
+}
 KKT_COLUMNS = {f"p = {p}, {level}": 2 for p in (3000, 9000) for level in LEVELS}
 
 
@@ -248,7 +262,8 @@ TABLES = {
     "gpqr-1": _table("Table 1", near_copies, ROWS_1, TABLE_1),
     "gpqr-2": _table("Table 2", cubics_and_factors, MAIN, TABLE_2),
     "gpqr-2-variants": _table("Table 2, Ψ2 and LLA", cubics_and_factors, VARIANTS, TABLE_2),
-    "gpqr-3": _table("Table 3", many_cubics, MAIN, TABLE_3),
+    "gpqr-3": _table("Table 3", many_cubics, MAIN_3, TABLE_3),
+    "gpqr-3-exact": _table("Table 3, the exact group lasso", many_cubics, SLOW, TABLE_3),
     "gpqr-3-variants": _table("Table 3, Ψ2 and LLA", many_cubics, VARIANTS, TABLE_3),
     "gpqr-4": Table(
         "Table 4", ["Penalty", "Setting"], KKT_COLUMNS, kkt, figures(KKT_COLUMNS, TABLE_4)

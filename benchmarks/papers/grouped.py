@@ -37,11 +37,11 @@ def cubics(z: np.ndarray) -> np.ndarray:
     return np.stack([z, z**2, z**3], axis=2).reshape(len(z), -1)
 
 
-def cross_validated(model: Any, **options: Any) -> Any:
+def cross_validated(model: Any, n_alphas: int = N_ALPHAS, **options: Any) -> Any:
     """The fit that five folds choose, even if that is the last one on the path."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qreg.TuningWarning)
-        return model.fit_regularized(cv=5, n_alphas=N_ALPHAS, n_jobs=1, progress=False, **options)
+        return model.fit_regularized(cv=5, n_alphas=n_alphas, n_jobs=1, progress=False, **options)
 
 
 def dense_cubics(seed: int, k: int, n: int = 100) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

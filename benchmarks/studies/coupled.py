@@ -6,39 +6,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from patsy import bs
 from scipy import stats
 
 import qreg
 
-MEAN_GROUPS, SCALE_GROUP = {5, 11, 14, 19}, 0
+from ..papers.group_expectile import APART
+
 # The thesis's groups are not orthonormalised, and its path runs further down.
 THESIS = {"scale_weight": 0.39, "standardize": "columns", "alpha_min_ratio": 0.01, "n_alphas": 50}
-
-
-def scenario_1(rng: np.random.Generator, n: int = 300, k: int = 50) -> tuple[np.ndarray, ...]:
-    """§3.5.1 of Ouhourane's thesis: cubic splines of k variables, one of which sets the spread."""
-    correlation = 0.5 ** np.abs(np.subtract.outer(np.arange(k), np.arange(k)))
-    z = rng.standard_normal((n, k)) @ np.linalg.cholesky(correlation).T
-    splines = [np.asarray(bs(column, df=3)) for column in z.T]
-    splines[SCALE_GROUP] = stats.norm.cdf(splines[SCALE_GROUP])
-    spread = stats.norm.cdf(z[:, SCALE_GROUP])
-    y = z[:, list(MEAN_GROUPS)].sum(axis=1) + spread * rng.standard_normal(n)
-    return y, np.column_stack([np.ones(n), *splines]), np.repeat(np.arange(k), 3)
 
 
 def selection(draws: int, scale_weight: float = 1.0, **options: Any) -> pd.DataFrame:
     """How many groups cross-validation keeps, and how often the true ones are among them."""
     rows = []
     for seed in range(draws):
-        y, x, groups = scenario_1(np.random.default_rng(seed))
+        y, x, groups = APART.draw(seed)
         for penalty in (qreg.GroupSCAD, qreg.GroupMCP):
             fit = qreg.CoupledExpectileReg(y, x).fit_regularized(
                 penalty=penalty(groups=groups, weights={"scale": scale_weight}),
                 **options,
             )
             mean, scale = set(fit.selected_mean), set(fit.selected_scale)
-            found = mean >= MEAN_GROUPS, SCALE_GROUP in scale
+            found = mean.issuperset(APART.mean), scale.issuperset(APART.scale)
             rows.append((penalty.__name__, len(mean), len(scale), *found))
     columns = ["penalty", "mean groups", "scale groups", "all four found", "scale found"]
     return pd.DataFrame(rows, columns=columns).groupby("penalty").mean()
