@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.papers.replicate import Figures, Table
+from benchmarks.papers.replicate import Figures, Row, Table
 from qreg import AdaptiveLasso, CompositeQuantReg, QuantReg
 
 METHODS = {"IP": "interior_point", "ADMM": "admm", "MM": "mm", "CD": "cd", "auto": "auto"}
@@ -97,7 +97,8 @@ def race(fit: Callable[..., Any]) -> tuple[dict[str, Any], dict[str, float]]:
 def draw_tall(kind: Kind, seed: int) -> Figures:
     """The mean absolute error of five slopes, without a penalty."""
     rng = np.random.default_rng(seed)
-    errors, times = {}, {}
+    errors: dict[Row, dict[str, float]] = {}
+    times: dict[Row, dict[str, float]] = {}
     for n in TABLE_1:
         slopes = rng.uniform(-1, 1, 5)
         results, times["seconds", str(n)] = race(
@@ -116,7 +117,7 @@ def draw_wide(kind: Kind, seed: int) -> Figures:
     lasso at half the level of the noise in its gradient.
     """
     rng = np.random.default_rng(seed)
-    figures = {}
+    figures: dict[Row, dict[str, float]] = {}
     for n, p in TABLE_3:
         fit = partial(simulate(kind, n, 1.0 * (np.arange(p) < 4), rng).fit_regularized, kind.q)
         pilot, first = timed(fit, alpha=np.sqrt(2 * kind.variance * np.log(p) / n) / 2)

@@ -7,6 +7,7 @@ each is run both as printed and in a reading that comes close to them.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -28,7 +29,8 @@ Outcome = tuple[ClusterResults, np.ndarray]  # what was found, and the true labe
 
 def effects(rng: np.random.Generator, noise: float) -> Outcome:
     """Cluster the effects of x on 30 responses, whose θ have this standard deviation in a group."""
-    truth, x, fits = np.repeat([0, 1, 2], 10), rng.uniform(0, 5, ROWS), []
+    truth, x = np.repeat([0, 1, 2], 10), rng.uniform(0, 5, ROWS)
+    fits: list[Any] = []
     for theta in rng.normal(THETA[truth], noise):
         p = rng.random(ROWS)
         y = 1 + ndtri(p) + polyval(p, theta) * x

@@ -69,11 +69,12 @@ DESIGNS = {name: each.design(np.random.default_rng([0, 1])) for name, each in SI
 
 def draw(seed: int) -> dict[Row, dict[str, Any]]:
     """Each fit's size, and its quantiles at `GRID`. All seeds share a simulation's design."""
-    rng, found = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    found: dict[Row, dict[str, Any]] = {}
     for name, simulation in SIMULATIONS.items():
         data = simulation.sample(DESIGNS[name], rng)
         path = simulation.full_model(data).fit_path()
-        fits = {"true model": simulation.true_model(data).fit()}
+        fits: dict[str, Any] = {"true model": simulation.true_model(data).fit()}
         fits |= {rule: path.select(rule.lower()) for rule in ("AIC", "BIC")}
         for label, fit in fits.items():
             found[name, label] = {

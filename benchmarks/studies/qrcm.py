@@ -1,6 +1,7 @@
 """Simulations of QRCM's intervals and test of fit: python -m benchmarks.studies.qrcm"""
 
 import argparse
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def coverage(draws: int = 1500) -> pd.DataFrame:
     rng, hits = np.random.default_rng(1), []
     for _ in range(draws):
         data = SIMULATION.sample(SIMULATION.design(rng), rng)
-        fit = QRCM.from_formula("y ~ .", data, basis={"Intercept": TAILS, "*": "p"}).fit()
+        fit: Any = QRCM.from_formula("y ~ .", data, basis={"Intercept": TAILS, "*": "p"}).fit()
         truth = pd.Series([THETA.loc[tuple(name.split(":"))] for name in fit.params.index])
         cases = {"theta": (fit, truth.to_numpy())}
         cases |= {f"beta({q})": (fit.at(q), SIMULATION.beta(np.array([q]))[0]) for q in LEVELS}
@@ -34,7 +35,7 @@ def coverage(draws: int = 1500) -> pd.DataFrame:
     return pd.DataFrame(rows, ["lowest", "mean", "highest"]).T
 
 
-def _covers(fit, truth: np.ndarray) -> np.ndarray:
+def _covers(fit: Any, truth: np.ndarray) -> np.ndarray:
     lower, upper = fit.conf_int().to_numpy().T
     return (lower <= truth) & (truth <= upper)
 
