@@ -25,6 +25,9 @@ cdef class BlockPenalty:
     cdef double concavity(self, Py_ssize_t k) noexcept nogil
     cdef double rise(self, Py_ssize_t k, const double *old, const double *new) noexcept nogil
     cdef double violation(self, Py_ssize_t k, const double *theta, const double *g) noexcept nogil
+    cdef void advance(
+        self, Py_ssize_t k, const double *theta, double t, const double *step, double *out
+    ) noexcept nogil
     cdef void shrink(self, Py_ssize_t k, double curvature, double *theta) noexcept nogil
 
 

@@ -76,7 +76,14 @@ cdef class BlockPenalty:
 
     def value(self, const double[::1] theta):
         """The penalty at theta."""
-        return self.change(np.zeros(self.n_params), theta)
+        cdef double total = 0, t
+        cdef Py_ssize_t j, k
+        for k in range(self.n_blocks):
+            if (t := self.norm(k, &theta[0])) > 0:
+                total += self.height(k, t) + self._ridge[k] * t * t / 2
+                for j in range(self.start[k], self.start[k + 1]):
+                    total += self._l1[k] * fabs(theta[j])
+        return total
 
     def change(self, const double[::1] old, const double[::1] new):
         """The penalty at `new` less that at `old`, accurate however close they are."""
@@ -92,6 +99,14 @@ cdef class BlockPenalty:
         cdef Py_ssize_t k
         for k in range(self.n_blocks):
             out[k] = self.violation(k, &theta[0], &gradient[0])
+        return out.base
+
+    def extrapolated(self, const double[::1] theta, const double[::1] move):
+        """Return theta + move, with a penalized part held at zero if it is there or would pass."""
+        cdef double[::1] out = np.empty(self.n_params)
+        cdef Py_ssize_t k
+        for k in range(self.n_blocks):
+            self.advance(k, &theta[0], 1, &move[0], &out[0])
         return out.base
 
     def duality(self, const double[::1] theta, const double[::1] pull):
@@ -202,6 +217,21 @@ cdef class BlockPenalty:
             else:
                 square += (g[j] + rate * theta[j] + copysign(self._l1[k], theta[j])) ** 2
         return sqrt(square) if t > 0 else max(sqrt(square) - self._level[k], 0)
+
+    cdef void advance(
+        self, Py_ssize_t k, const double *theta, double t, const double *step, double *out
+    ) noexcept nogil:
+        """Write block k of theta + t step, stopping at zero whatever would pass it."""
+        cdef double inner = 0
+        cdef Py_ssize_t j
+        for j in range(self.start[k], self.start[k + 1]):
+            out[j] = theta[j] + t * step[j]
+            if self._l1[k] > 0 and out[j] * theta[j] <= 0:
+                out[j] = 0
+            inner += out[j] * theta[j]
+        if self._level[k] > 0 and inner <= 0:
+            for j in range(self.start[k], self.start[k + 1]):
+                out[j] = 0
 
     cdef void shrink(self, Py_ssize_t k, double curvature, double *theta) noexcept nogil:
         """Replace block k, z, by the minimiser of curvature ‖b - z‖² / 2 + penalty(b).

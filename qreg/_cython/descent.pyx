@@ -7,15 +7,17 @@ parameters run between them. Each is kept only if it lowers the objective.
 """
 
 cimport cython
-from libc.math cimport copysign, fabs, sqrt
-from libc.string cimport memcpy
+from libc.math cimport INFINITY, copysign, fabs, pow, sqrt
+from libc.string cimport memcpy, memmove
 
-from qreg._cython.blocks cimport BlockPenalty
+from qreg._cython.blocks cimport LINEAR, BlockPenalty
+from qreg._cython.factor cimport Factor
 from qreg._cython.vectors cimport add_columns, axpy, cholesky, cholesky_solve, dot
 
 import numpy as np
 
 cdef enum:
+    SMALL = 30  # parameters up to which a new factor costs no more than revising one
     MEMORY = 5  # sweeps that one extrapolation combines
 
 
@@ -32,34 +34,53 @@ cdef class BlockDescent:
     cdef double[::1] theta, gradient
     cdef BlockPenalty penalty
     cdef Py_ssize_t p, n_saved, n_active
-    cdef double[::1] curvature, trial, move, response, step, factor
+    cdef double[::1] curvature, trial, move, response, step
     cdef double[:, ::1] past_theta, differences
-    cdef Py_ssize_t[::1] active
+    cdef Py_ssize_t[::1] block
+
+    # The last Newton step's factor, on the `active` parameters, which `held` marks. It stays exact
+    # if the penalty is `flat` between its kinks, and otherwise serves for a few steps.
+    cdef Factor factor
+    cdef Py_ssize_t[::1] active, held
+    cdef Py_ssize_t reuses
+    cdef bint factored, concave, flat
 
     def __init__(self, hessian, double damping, theta, gradient, BlockPenalty penalty):
         self.hessian, self.damping, self.penalty = hessian, damping, penalty
-        self.theta, self.gradient = theta, gradient
-        self.p = p = penalty.n_params
-        self.curvature, self.trial, self.move, self.response, self.step = np.empty((5, p))
-        self.past_theta, self.differences = np.empty((2, MEMORY + 1, p))
-        self.active = np.empty(p, dtype=np.intp)
-        self.factor = np.empty(p * p)
-        cdef Py_ssize_t k
+        self.theta, self.gradient, self.p = theta, gradient, penalty.n_params
+        cdef double[:, ::1] work = np.empty((7 + 2 * MEMORY, self.p))
+        cdef Py_ssize_t[:, ::1] lists = np.empty((3, self.p + 1), dtype=np.intp)
+        cdef Py_ssize_t j, k
+        self.curvature, self.trial, self.move = work[0], work[1], work[2]
+        self.response, self.step = work[3], work[4]
+        self.past_theta, self.differences = work[5 : 6 + MEMORY], work[6 + MEMORY :]
+        self.block, self.active, self.held = lists[0], lists[1], lists[2]
+        self.factor = Factor(self.p)
+        self.flat = penalty.shape == LINEAR and penalty.n_blocks == self.p
         for k in range(penalty.n_blocks):
             self.curvature[k] = max(self.largest_eigenvalue(k), 1.05 * penalty.concavity(k))
+            for j in range(penalty.start[k], penalty.start[k + 1]):
+                self.block[j] = k
 
     def run(self, double tol, Py_ssize_t max_sweeps):
         """Descend until no block violates its optimality condition by more than `tol`."""
-        cdef Py_ssize_t sweeps = 0, waited = 0, price
-        cdef bint settled
+        cdef Py_ssize_t sweeps = 0, waited = 0, changed
+        cdef double before, worst = INFINITY, price
         with nogil:
             while sweeps < max_sweeps:
                 sweeps, waited = sweeps + 1, waited + 1
-                settled = self.sweep()
-                if self.worst_violation() <= tol:
+                changed = self.sweep()
+                before, worst = worst, self.worst_violation()
+                if worst <= tol:
                     break
-                price = 2 + self.n_active // 40  # a share of a Newton step's cost, in sweeps
-                if waited >= (price if settled else 4 * price):
+                price = 2 + self.n_active / 60.0  # of a Newton step, in sweeps
+                if self.factored:
+                    price = 2 + changed
+                if waited >= 3 * price or (
+                    (self.factored or waited > 1)
+                    and changed <= self.n_active // 50
+                    and worst * pow(worst / before, price) > tol
+                ):
                     self.newton()
                     waited = self.n_saved = 0
                 else:
@@ -85,10 +106,9 @@ cdef class BlockDescent:
             worst = max(worst, self.penalty.violation(k, &self.theta[0], &self.gradient[0]))
         return worst
 
-    cdef bint sweep(self) noexcept nogil:
-        """Update each block in turn. Returns whether the same parameters are still zero."""
-        cdef Py_ssize_t j, k, first, last
-        cdef bint settled = True
+    cdef Py_ssize_t sweep(self) noexcept nogil:
+        """Update each block in turn. Returns how many parameters left or reached zero."""
+        cdef Py_ssize_t j, k, first, last, changed = 0
         self.n_active = 0
         for k in range(self.penalty.n_blocks):
             first, last = self.penalty.start[k], self.penalty.start[k + 1]
@@ -96,7 +116,7 @@ cdef class BlockDescent:
                 self.trial[j] = self.theta[j] - self.gradient[j] / self.curvature[k]
             self.penalty.shrink(k, self.curvature[k], &self.trial[0])
             for j in range(first, last):
-                settled &= (self.trial[j] == 0) == (self.theta[j] == 0)
+                changed += (self.trial[j] == 0) != (self.theta[j] == 0)
                 self.n_active += self.trial[j] != 0
                 self.move[j], self.theta[j] = self.trial[j] - self.theta[j], self.trial[j]
                 self.gradient[j] += self.damping * self.move[j]
@@ -104,7 +124,7 @@ cdef class BlockDescent:
                 self.p, &self.hessian[first, 0], self.hessian.shape[1],
                 last - first, NULL, &self.move[first], &self.gradient[0],
             )
-        return settled
+        return changed
 
     cdef void extrapolate(self) noexcept nogil:
         """Save this iterate, and when enough are saved try Anderson's combination of them."""
@@ -125,9 +145,9 @@ cdef class BlockDescent:
                 gram[a * MEMORY + j] = dot(p, &self.differences[a, 0], &self.differences[j, 0])
             gram[a * (MEMORY + 1)] *= 1 + 1e-10
             weights[a] = 1
-        if not cholesky(MEMORY, gram):
+        if not cholesky(MEMORY, gram, MEMORY):
             return
-        cholesky_solve(MEMORY, gram, weights)
+        cholesky_solve(MEMORY, gram, MEMORY, weights)
         for a in range(MEMORY):
             total += weights[a]
         for j in range(p):
@@ -140,54 +160,88 @@ cdef class BlockDescent:
         """Newton steps on the non-zero parameters, again after each that makes one zero."""
         cdef Py_ssize_t a
         cdef double t, first_zero
-        for _ in range(3):
-            if not (self.factorize(True) or self.factorize(False)):
+        for _ in range(8):
+            if not (self.revise() or self.factorize(True) or self.factorize(False)):
                 return
-            cholesky_solve(self.n_active, &self.factor[0], &self.move[0])
+            for a in range(self.factor.size):
+                self.move[a] = -self.slope(self.active[a])
+            self.factor.solve(&self.move[0])
             self.step[:] = 0
-            for a in range(self.n_active):
+            for a in range(self.factor.size):
                 self.step[self.active[a]] = self.move[a]
             first_zero, t = self.first_zero(), 1
             while not self.attempt(t):
                 if t < 1e-6 * min(first_zero, 1.0):
+                    self.factored = False
                     return
                 t = max(t / 4, first_zero) if t > first_zero else t / 4
             if first_zero > t:
+                self.reuses += 1
+                self.factored &= self.flat or (t == 1 and self.reuses < 3)
                 return
 
     cdef bint factorize(self, bint concave) noexcept nogil:
-        """Factor the Hessian on the non-zero parameters, and put minus the gradient in `move`.
+        """Factor the Hessian on the non-zero parameters, unless it is not positive definite.
 
-        `concave` includes the downward bend of SCAD and MCP. False if it is not positive definite.
+        `concave` includes the downward bend of SCAD and MCP.
         """
-        cdef Py_ssize_t a, b, j, k, n = 0
-        cdef double t, rate, radial
+        cdef Py_ssize_t a, j, n = 0
         for j in range(self.p):
             self.active[n] = j
-            n += self.theta[j] != 0
-        self.n_active = n
+            self.held[j] = self.theta[j] != 0
+            n += self.held[j]
+        self.concave, self.reuses = concave, 0
         for a in range(n):
-            for b in range(a, n):
-                self.factor[a * n + b] = self.hessian[self.active[a], self.active[b]]
-        a = 0
-        for k in range(self.penalty.n_blocks):
-            t = self.penalty.norm(k, &self.theta[0])
-            if t == 0:
-                continue
-            rate = self.penalty.slope(k, t) / t
-            radial = (self.penalty.bend(k, t) if concave else 0) - rate
-            while a < n and self.active[a] < self.penalty.start[k + 1]:
-                j, b = self.active[a], a
-                self.move[a] = -self.gradient[j] - (rate + self.penalty._ridge[k]) * self.theta[j]
-                self.move[a] -= copysign(self.penalty._l1[k], self.theta[j])
-                while b < n and self.active[b] < self.penalty.start[k + 1]:
-                    self.factor[a * n + b] += (a == b) * rate + radial * (
-                        (self.theta[j] / t) * (self.theta[self.active[b]] / t)
-                    )
-                    b += 1
-                self.factor[a * n + a] += self.penalty._ridge[k] + self.damping
-                a += 1
-        return n > 0 and cholesky(n, &self.factor[0])
+            self.write_row(a, a, n, &self.factor.columns[a, 0])
+        self.factored = n > 0 and self.factor.factorize(n)
+        return self.factored
+
+    cdef bint revise(self) noexcept nogil:
+        """Bring the last factor to the present non-zero parameters, if that costs less."""
+        cdef Py_ssize_t a, j, changes = 0
+        if not self.factored:
+            return False
+        for j in range(self.p):
+            changes += self.held[j] != (self.theta[j] != 0)
+        if changes > self.factor.size // 20 or self.factor.size < SMALL:
+            return False
+        for a in reversed(range(self.factor.size)):
+            if self.theta[self.active[a]] == 0:
+                self.held[self.active[a]] = False
+                self.factor.remove(a, &self.step[0])
+                memmove(&self.active[a], &self.active[a + 1], (self.factor.size - a) * sizeof(Py_ssize_t))
+        for j in range(self.p):
+            if self.theta[j] != 0 and not self.held[j]:
+                a = self.factor.size
+                self.active[a], self.held[j] = j, True
+                self.write_row(a, 0, a + 1, &self.step[0])
+                if not self.factor.extend(&self.step[0]):
+                    return False
+        return True
+
+    cdef void write_row(
+        self, Py_ssize_t a, Py_ssize_t first, Py_ssize_t last, double *out
+    ) noexcept nogil:
+        """The objective's second derivatives in active parameter a and those from first to last."""
+        cdef Py_ssize_t b, j = self.active[a], k = self.block[j]
+        cdef Py_ssize_t size = self.penalty.start[k + 1] - self.penalty.start[k]
+        cdef const double *row = &self.hessian[j, 0]
+        cdef const Py_ssize_t *active = &self.active[0]
+        cdef double t = self.penalty.norm(k, &self.theta[0]), rate = self.penalty.slope(k, t) / t
+        cdef double radial = (self.penalty.bend(k, t) if self.concave else 0) - rate
+        for b in range(first, last):
+            out[b] = row[active[b]]
+        for b in range(max(first, a - size + 1), min(last, a + size)):
+            if self.block[active[b]] == k:
+                out[b] += (a == b) * rate + radial * ((self.theta[j] / t) * (self.theta[active[b]] / t))
+        out[a] += self.penalty._ridge[k] + self.damping
+
+    cdef double slope(self, Py_ssize_t j) noexcept nogil:
+        """The objective's derivative in a non-zero parameter."""
+        cdef Py_ssize_t k = self.block[j]
+        cdef double t = self.penalty.norm(k, &self.theta[0])
+        cdef double rate = self.penalty.slope(k, t) / t + self.penalty._ridge[k]
+        return self.gradient[j] + rate * self.theta[j] + copysign(self.penalty._l1[k], self.theta[j])
 
     cdef double first_zero(self) noexcept nogil:
         """Just past the least multiple of `step` that takes a penalized part through zero."""
@@ -207,18 +261,11 @@ cdef class BlockDescent:
 
     cdef bint attempt(self, double t) noexcept nogil:
         """Move by t `step`, stopping at zero whatever would pass it, if that is downhill."""
-        cdef Py_ssize_t j, k, first, last, p = self.p
-        cdef double change = 0, inner
+        cdef Py_ssize_t j, k, p = self.p
+        cdef double change = 0
         for k in range(self.penalty.n_blocks):
-            first, last, inner = self.penalty.start[k], self.penalty.start[k + 1], 0
-            for j in range(first, last):
-                self.trial[j] = self.theta[j] + t * self.step[j]
-                if self.penalty._l1[k] > 0 and self.trial[j] * self.theta[j] <= 0:
-                    self.trial[j] = 0
-                inner += self.trial[j] * self.theta[j]
-            for j in range(first, last):
-                if self.penalty._level[k] > 0 and inner <= 0:
-                    self.trial[j] = 0
+            self.penalty.advance(k, &self.theta[0], t, &self.step[0], &self.trial[0])
+            for j in range(self.penalty.start[k], self.penalty.start[k + 1]):
                 self.move[j] = self.trial[j] - self.theta[j]
                 self.response[j] = self.damping * self.move[j]
             change += self.penalty.rise(k, &self.theta[0], &self.trial[0])

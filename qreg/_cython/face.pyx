@@ -23,15 +23,20 @@ cdef class Face:
     """
 
     def __init__(self, Tableau tableau, BlockPenalty penalty, theta):
-        p, k = penalty.n_params, penalty.n_blocks
-        self.tableau, self.penalty, self.theta = tableau, penalty, theta
-        self.slots, self.index, self.wanted = np.full((3, p + 1), -1, dtype=np.intp)
-        if k < p or penalty.ridge.any():
+        cdef Py_ssize_t k, p = penalty.n_params
+        cdef Py_ssize_t[:, ::1] lists = np.empty((3, p + 1), dtype=np.intp)
+        cdef bint curved = penalty.n_blocks < p
+        lists[:, :] = -1
+        self.slots, self.index, self.wanted = lists[0], lists[1], lists[2]
+        self.tableau, self.penalty = tableau, penalty
+        for k in range(penalty.n_blocks):
+            curved |= penalty._ridge[k] > 0
+        if curved:
             (
                 self.unit, self.across, self.along, self.bend,
                 self.step, self.trial, self.image, self.weights, self.full, self.gathered,
             ) = np.empty((10, p + 1))
-            self.directions = np.empty((p + 1, p + 1))
+            self.theta, self.directions = theta, np.empty((p + 1, p + 1))
             self.root, self.radial, self.hessian, self.factor = np.empty((4, p * (p + 1)))
 
     cdef void forget(self) noexcept nogil:
@@ -222,7 +227,7 @@ cdef class Face:
 
     cdef void _factorize(self) noexcept nogil:
         """Find the directions afresh, with the bend of SCAD or MCP if that leaves a minimum."""
-        cdef Py_ssize_t a, b, n = self.size, bent = self._assemble()
+        cdef Py_ssize_t a, n = self.size, bent = self._assemble()
         cdef double damping = DAMPING, least = 0, diagonal
         for a in range(n):
             diagonal = self.hessian[a * (n + 1)]
@@ -232,13 +237,10 @@ cdef class Face:
             for a in range(n):
                 self.factor[a * (n + 1)] += damping * (self.hessian[a * (n + 1)] + (least or 1))
             add_squares(n, bent, -1, &self.radial[0], &self.factor[0])
-            if cholesky(n, &self.factor[0]):
+            if cholesky(n, &self.factor[0], n):
                 break
             damping, bent = damping if bent else 100 * damping, 0
-        invert_factor(n, &self.factor[0])
-        for a in range(n):
-            for b in range(n):
-                self.directions[a, b] = self.factor[b * n + a] if b <= a else 0
+        invert_factor(n, &self.factor[0], &self.directions[0, 0], self.directions.shape[1])
         self.rank = n
 
     cdef Py_ssize_t _assemble(self) noexcept nogil:

@@ -1,31 +1,29 @@
 """The linear map from parameters to each row's predictors, as the solvers use it."""
 
+cimport cython
+from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
-from qreg._cython.vectors cimport axpy, axpy4, dot
+from qreg._cython.vectors cimport add_product, axpy, axpy4, dot, dot4, wide
 
 import numpy as np
 
 cdef enum:
     BAND = 2048  # rows at a time, so that the vector being built or read stays in cache
     TILE = 256  # rows at a time in a Gram matrix
+    FEW = 24  # rows up to which mirroring a triangle costs more than computing both
     PANEL = 64  # columns at a time in a symmetric one, of which only a triangle is computed
 
 
+@cython.final
 cdef class Predictors:
     """Parameter i multiplies column `column[i]` of the matrix of predictor `predictor[i]`.
 
     The matrices are stored by columns, and predictors may share one. Every method takes the
     positions of the parameters to use, so that a working set costs no copy.
     """
-
-    cdef readonly object matrices, column, predictor, everything
-    cdef readonly Py_ssize_t n_rows, n_params
-    cdef Py_ssize_t n_predictors
-    cdef object _lengths
-    cdef const Py_ssize_t[::1] _predictor
-    cdef const double **data  # each parameter's column
 
     def __cinit__(self, matrices, column, predictor):
         cdef const Py_ssize_t[::1] _column = column
@@ -53,30 +51,37 @@ cdef class Predictors:
     @property
     def lengths(self):
         """Each row's length in the first matrix, which bounds how far a small step moves it."""
-        if self._lengths is None:
-            self._lengths = np.sqrt(np.einsum("ij,ij->i", self.matrices[0], self.matrices[0]) + 1e-6)
+        if self._lengths is not None:
+            return self._lengths
+        cdef const double[::1, :] x = self.matrices[0]
+        cdef double[::1] out = np.empty(self.n_rows)
+        cdef Py_ssize_t band, first
+        with nogil:
+            for band in range((self.n_rows + BAND - 1) // BAND):
+                first = band * BAND
+                row_lengths(x, first, min(BAND, self.n_rows - first), &out[first])
+        self._lengths = out.base
         return self._lengths
+
+    def column_lengths(self):
+        """The length of each parameter's column."""
+        cdef double[::1] out = np.empty(self.n_params)
+        cdef Py_ssize_t j
+        with nogil:
+            for j in range(self.n_params):
+                out[j] = sqrt(dot(self.n_rows, self.data[j], self.data[j]))
+        return out.base
 
     def apply(self, const double[::1] theta, const Py_ssize_t[::1] params):
         """The predictors, (predictors, rows), where `params` have the values `theta`."""
         cdef double[:, ::1] out = np.zeros((self.n_predictors, self.n_rows))
-        cdef double a[4]
-        cdef const double *vectors[4]
-        cdef Py_ssize_t band, first, size, h, j, held
+        cdef Py_ssize_t band, first, n = self.n_rows, count = params.shape[0]
         with nogil:
-            for band in range((self.n_rows + BAND - 1) // BAND):
+            for band in range((n + BAND - 1) // BAND if count else 0):
                 first = band * BAND
-                size = min(BAND, self.n_rows - first)
-                for h in range(self.n_predictors):
-                    held = 0
-                    for j in range(params.shape[0]):
-                        if theta[j] != 0 and self._predictor[params[j]] == h:
-                            a[held], vectors[held] = theta[j], self.data[params[j]] + first
-                            held = (held + 1) % 4
-                            if held == 0:
-                                axpy4(size, a, vectors, &out[h, first])
-                    for j in range(held):
-                        axpy(size, a[j], vectors[j], &out[h, first])
+                self.apply_band(
+                    first, min(BAND, n - first), count, &params[0], &theta[0], &out[0, first], n
+                )
         return out.base
 
     def adjoint(self, const double[:, ::1] values, const Py_ssize_t[::1] params):
@@ -104,11 +109,12 @@ cdef class Predictors:
                         total += column[rows[i]] * v[rows[i]]
                     out[j] = total
             else:
-                for band in range((n + BAND - 1) // BAND):
+                for band in range((n + BAND - 1) // BAND if params.shape[0] else 0):
                     first = band * BAND
-                    for j in range(params.shape[0]):
-                        v = &values[self._predictor[params[j]], first]
-                        out[j] += dot(min(BAND, n - first), self.data[params[j]] + first, v)
+                    self.adjoint_band(
+                        first, min(BAND, n - first), params.shape[0], &params[0],
+                        &values[0, first], n, &out[0],
+                    )
         return out.base
 
     def submatrix(
@@ -128,19 +134,31 @@ cdef class Predictors:
                     multiply(n, &out[0, j], &loading[self._predictor[params[j]], 0], &out[0, j])
         return out.base
 
-    def gram(self, const double[:, :, :] hessian, const Py_ssize_t[::1] rows, left, right):
+    def gram(self, hessian, rows, left, right):
         """A block of the Hessian in the parameters, given that in the predictors.
 
         `hessian` is (predictors, predictors, all rows), and only `rows` are summed.
         """
-        cdef bint symmetric = left is right
+        out = np.zeros((len(left), len(right)))
+        self.add_gram(hessian, rows, left, right, out)
+        return out
+
+    def add_gram(
+        self, const double[:, :, :] hessian, const Py_ssize_t[::1] rows, left, right,
+        double[:, :] out,
+    ):
+        """Add that block to `out`, which must be symmetric if `left` is `right`."""
+        cdef bint symmetric = left is right and rows.shape[0] > FEW, direct = self.n_predictors == 1
         cdef const Py_ssize_t[::1] _left = left, _right = right
         cdef const Py_ssize_t[::1] a = self._by_predictor(_left)
-        cdef const Py_ssize_t[::1] b = a if symmetric else self._by_predictor(_right)
-        cdef int p = a.shape[0], q = b.shape[0], size, width, rest, tile = TILE
-        cdef double[:, ::1] total = np.zeros((p, q)), out = np.empty((p, q))
-        cdef double[:, ::1] x = np.empty((p, TILE)), weighted = np.empty((q, TILE))
-        cdef double[:, ::1] z = x if symmetric else np.empty((q, TILE))
+        cdef const Py_ssize_t[::1] b = a if left is right else self._by_predictor(_right)
+        cdef int p = a.shape[0], q = b.shape[0], size, width, rest
+        cdef int tile = min(TILE, (rows.shape[0] + 7) // 8 * 8)
+        cdef double[:, :] total = out if direct else np.zeros((p, q))
+        cdef double[:, ::1] x = np.empty((p, tile)), weighted = np.empty((q, tile))
+        cdef bint shared = left is right
+        cdef double[:, ::1] z = x if shared else weighted
+        cdef int leading = max(total.strides[0] // sizeof(double), q)
         cdef double weights[TILE]
         cdef double one = 1
         cdef Py_ssize_t band, first, start, h, g, i, j, last_h, last_g
@@ -150,8 +168,6 @@ cdef class Predictors:
                 at, size = &rows[band * TILE], min(TILE, rows.shape[0] - band * TILE)
                 for j in range(p):
                     gather(size, self.data[_left[a[j]]], at, &x[j, 0])
-                for j in range(0 if symmetric else q):
-                    gather(size, self.data[_right[b[j]]], at, &z[j, 0])
                 first, last_h = 0, -1
                 while first < p:
                     h, width = self._predictor[_left[a[first]]], 1
@@ -164,17 +180,43 @@ cdef class Predictors:
                         g = self._predictor[_right[b[j]]]
                         for i in range(size if g != last_g else 0):
                             weights[i] = hessian[h, g, at[i]]
+                        if not shared:
+                            gather(size, self.data[_right[b[j]]], at, &z[j, 0])
                         multiply(size, &z[j, 0], weights, &weighted[j, 0])
                         last_g = g
                     rest = q - start
                     dgemm(
                         "T", "N", &rest, &width, &size, &one, &weighted[start, 0], &tile,
-                        &x[first, 0], &tile, &one, &total[first, start], &q,
+                        &x[first, 0], &tile, &one, &total[first, start], &leading,
                     )
                     first, last_h = first + width, h
-            for i in range(p):
+            for band in range((p + 7) // 8 if symmetric else 0):
+                for i in range(8 * band + 1, p):
+                    for j in range(8 * band, min(8 * band + 8, i)):
+                        total[i, j] = total[j, i]
+            for i in range(0 if direct else p):
                 for j in range(q):
-                    out[a[i], b[j]] = total[j, i] if symmetric and j < i else total[i, j]
+                    out[a[i], b[j]] += total[i, j]
+
+    def squared_lengths(self, const double[:, :] transform):
+        """The squared length of each row, once its parameters' columns are mixed by `transform`."""
+        cdef double[:, ::1] mixes = np.ascontiguousarray(transform)
+        cdef int size, p = self.n_params, q = transform.shape[1], tile = TILE
+        cdef double[:, ::1] work = np.empty((p + q, TILE))
+        cdef double[::1] out = np.zeros(self.n_rows)
+        cdef double one = 1, zero = 0
+        cdef Py_ssize_t band, j
+        with nogil:
+            for band in range((self.n_rows + TILE - 1) // TILE if p and q else 0):
+                size = min(TILE, self.n_rows - band * TILE)
+                for j in range(p):
+                    memcpy(&work[j, 0], self.data[j] + band * TILE, size * sizeof(double))
+                dgemm(
+                    "N", "T", &size, &q, &p, &one, &work[0, 0], &tile, &mixes[0, 0], &q,
+                    &zero, &work[p, 0], &tile,
+                )
+                for j in range(p, p + q):
+                    add_product(size, &work[j, 0], &work[j, 0], &out[band * TILE])
         return out.base
 
     @staticmethod
@@ -182,6 +224,44 @@ cdef class Predictors:
         """Split rows so that a copy of `width` columns of each band stays small."""
         size = max((1 << 17) // max(width, 1), 256)
         return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+    cdef void apply_band(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t count, const Py_ssize_t *params,
+        const double *theta, double *out, Py_ssize_t stride,
+    ) noexcept nogil:
+        """Add the predictors of `size` rows from `first` on to `out`, each `stride` apart."""
+        cdef double a[4]
+        cdef const double *vectors[4]
+        cdef Py_ssize_t h, j, held
+        for h in range(self.n_predictors):
+            held = 0
+            for j in range(count):
+                if theta[j] != 0 and self._predictor[params[j]] == h:
+                    a[held], vectors[held] = theta[j], self.data[params[j]] + first
+                    held = (held + 1) % 4
+                    if held == 0:
+                        axpy4(size, a, vectors, out + h * stride)
+            for j in range(held):
+                axpy(size, a[j], vectors[j], out + h * stride)
+
+    cdef void adjoint_band(
+        self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t count, const Py_ssize_t *params,
+        const double *values, Py_ssize_t stride, double *out,
+    ) noexcept nogil:
+        """Add to `out` the gradient from those rows, whose `values` are `stride` apart."""
+        cdef const double *vectors[4]
+        cdef Py_ssize_t h, held, k, j = 0
+        while j < count:
+            h, held = self._predictor[params[j]], 0
+            while held < 4 and j + held < count and self._predictor[params[j + held]] == h:
+                vectors[held] = self.data[params[j + held]] + first
+                held += 1
+            if held == 4:
+                dot4(size, vectors, values + h * stride, out + j)
+            else:
+                for k in range(held):
+                    out[j + k] += dot(size, vectors[k], values + h * stride)
+            j += held
 
     cdef Py_ssize_t[::1] _by_predictor(self, const Py_ssize_t[::1] params):
         """The order that brings each predictor's parameters together."""
@@ -195,6 +275,18 @@ cdef class Predictors:
         return order
 
 
+cdef wide row_lengths(
+    const double[::1, :] x, Py_ssize_t first, Py_ssize_t size, double *out
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(size):
+        out[i] = 1e-6
+    for j in range(x.shape[1]):
+        add_product(size, &x[first, j], &x[first, j], out)
+    for i in range(size):
+        out[i] = sqrt(out[i])
+
+
 cdef inline void gather(
     Py_ssize_t n, const double *column, const Py_ssize_t *rows, double *out
 ) noexcept nogil:
@@ -203,7 +295,7 @@ cdef inline void gather(
         out[i] = column[rows[i]]
 
 
-cdef inline void multiply(Py_ssize_t n, const double *x, const double *y, double *out) noexcept nogil:
+cdef wide multiply(Py_ssize_t n, const double *x, const double *y, double *out) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(n):
         out[i] = x[i] * y[i]

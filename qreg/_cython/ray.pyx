@@ -32,7 +32,7 @@ cdef class Ray:
 
     def __cinit__(self, Py_ssize_t n_kinks, Py_ssize_t n_arcs):
         self.size = n_kinks
-        self.steps, self.jumps = np.empty((2, n_kinks))
+        self.steps, self.jumps = np.empty(n_kinks), np.empty(n_kinks)
         self.passed = np.empty(n_kinks, dtype=np.intp)
         self.heap = <Kink *> malloc((n_kinks + 1) * sizeof(Kink))
         self.arcs = <Arc *> malloc((n_arcs + 1) * sizeof(Arc))

@@ -2,12 +2,7 @@
 
 from libc.math cimport fabs
 
-from qreg._cython.vectors cimport axpy
-
 import numpy as np
-
-cdef enum:
-    BINS = 512
 
 
 def check_sides(
@@ -77,28 +72,3 @@ def hinge_sums(
                 gap += own - dual[i] * resid
             loss += part
     return loss, gap
-
-
-def rough_step(
-    double[::1] resid, const double[::1] change, const double[::1] width, double descent
-):
-    """Move the residuals to about the least loss along `change`, and return the step, at most 2.
-
-    The slope starts at -descent. Its rises are counted in bins, which spares sorting them.
-    """
-    cdef double rises[BINS + 1]
-    cdef double step = 2
-    cdef Py_ssize_t i, n = resid.shape[0]
-    with nogil:
-        for i in range(BINS + 1):
-            rises[i] = 0
-        for i in range(n):
-            if (resid[i] > 0) != (resid[i] > 2 * change[i]):
-                rises[<Py_ssize_t> (resid[i] / change[i] * (BINS / 2))] += width[i] * fabs(change[i])
-        for i in range(BINS):
-            if rises[i] >= descent:
-                step = (i + descent / rises[i]) * 2 / BINS
-                break
-            descent -= rises[i]
-        axpy(n, -step, &change[0], &resid[0])
-    return step

@@ -11,6 +11,7 @@ replaced by their tangents at every iteration.
 """
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
@@ -18,9 +19,12 @@ from qreg._cython.blocks cimport BlockPenalty, soft
 from qreg._cython.face cimport Face
 from qreg._cython.ray cimport Ray
 from qreg._cython.tableau cimport Tableau
-from qreg._cython.vectors cimport add_columns, axpy, crossings, dot
+from qreg._cython.vectors cimport add_columns, axpy, dot, wide
 
 import numpy as np
+
+
+cdef double WORK = 2e8  # entries of x to visit between looks for Ctrl-C
 
 
 cpdef enum Outcome:
@@ -36,10 +40,9 @@ cdef class Simplex:
     `theta`, `resid` and `dual` are updated in place. `dual` is `low` or `high` by the side that a
     row lies on, and anything on interpolated rows. `pull` is x'dual plus the pull of any rows
     left out of x, which is the linear term. Residuals count as at least `least_gap` from zero,
-    so that every step has a positive length.
+    so that every step has a positive length. The rows of `x` are reordered.
     """
 
-    cdef const double[::1, :] x
     cdef const double[::1] low, high
     cdef double[::1] theta, resid, dual, pull
     cdef BlockPenalty penalty
@@ -51,6 +54,7 @@ cdef class Simplex:
     cdef double least_gap
 
     cdef double[::1] side, change  # by row: the residual's sign (0 if interpolated), x direction
+    cdef double[::1] placed_change
     cdef double[::1] gradient, kink, direction  # by variable
     cdef double[::1] norm, slope  # by block
     cdef double[::1] reduced, length  # by slot: the slope along its edge, and the edge's length
@@ -66,43 +70,63 @@ cdef class Simplex:
     def __init__(
         self, x, low, high, theta, resid, dual, pull, BlockPenalty penalty, basis, least_gap
     ):
-        self.n, self.p = n, p = x.shape
-        self.x, self.low, self.high = x, low, high
+        self.tableau = Tableau(x, *basis)
+        cdef Py_ssize_t i, j, k, n = self.tableau.x.shape[0], p = self.tableau.n_slots
+        cdef double[:, ::1] by_row = np.zeros((3, n)), vectors = np.zeros((8, p + 1))
+        cdef Py_ssize_t[:, ::1] lists = np.empty((2, p + 1), dtype=np.intp)
+        self.n, self.p, self.low, self.high = n, p, low, high
         self.theta, self.resid, self.dual, self.pull = theta, resid, dual, pull
         self.penalty, self.least_gap, self.fading = penalty, least_gap, -1
-        self.tableau = Tableau(x, *basis)
         self.face = Face(self.tableau, penalty, theta)
         self.ray = Ray(n + p, penalty.n_blocks)
-        self.side, self.change = np.empty((2, n))
-        (
-            self.gradient, self.kink, self.direction, self.norm, self.slope,
-            self.reduced, self.length, self.amounts,
-        ) = np.zeros((8, p + 1))
-        self.block, self.slots = np.empty((2, p + 1), dtype=np.intp)
+        self.side, self.change, self.placed_change = by_row[0], by_row[1], by_row[2]
+        self.gradient, self.kink, self.direction = vectors[0], vectors[1], vectors[2]
+        self.norm, self.slope, self.reduced = vectors[3], vectors[4], vectors[5]
+        self.length, self.amounts = vectors[6], vectors[7]
+        self.block, self.slots = lists[0], lists[1]
 
-        cdef Py_ssize_t i, j, k
         for k in range(penalty.n_blocks):
             for j in range(penalty.start[k], penalty.start[k + 1]):
                 self.block[j] = k
-        for i in range(self.n):
+        cdef Py_ssize_t first = self.tableau.n_open
+        for i in range(n):
             self.side[i] = 1 if self.dual[i] > 0 else -1
-        for i in basis[0]:
-            self.set_side(i, 0)
+        for k in range(first, n):
+            i = self.tableau.placed[k]
+            self.placed_change[k], self.side[i], self.dual[i] = self.dual[i], 0, 0
+        for j in range(p if first < n else 0):
+            self.pull[j] -= dot(n - first, &self.tableau.x[first, j], &self.placed_change[first])
         for k in range(penalty.n_blocks):
             if self.size(k) > 1 and penalty._level[k] > 0 and penalty.norm(k, &self.theta[0]) == 0:
                 self.close(k)
 
     def run(self, double tol, Py_ssize_t max_iter):
         """Iterate until no slope exceeds `tol`, and leave the multipliers in `dual`."""
-        cdef Outcome outcome
-        cdef Py_ssize_t s, i
-        with nogil:
-            outcome = self.iterate(tol, max_iter)
+        cdef Outcome outcome = UNFINISHED
+        cdef Py_ssize_t s, i, stride = <Py_ssize_t> (WORK / (self.p * (self.n + 10.0 * self.p))) + 1
+        while outcome == UNFINISHED and self.n_iter < max_iter:
+            with nogil:
+                outcome = self.iterate(tol, min(self.n_iter + stride, max_iter))
+            PyErr_CheckSignals()
+        for s in range(self.p):
+            i = self.tableau.row[s]
+            if i >= 0:
+                self.dual[i] = max(min(self.reduced[s], self.high[i]), self.low[i])
+        return outcome
+
+    def interpolate(self, const double[::1] y):
+        """Move theta to fit `y` in the interpolated rows, and again to mend the rounding."""
+        cdef Py_ssize_t s, i, j
+        for _ in range(2):
+            self.n_moving = 0
             for s in range(self.p):
                 i = self.tableau.row[s]
                 if i >= 0:
-                    self.dual[i] = max(min(self.reduced[s], self.high[i]), self.low[i])
-        return outcome
+                    for j in range(self.p):
+                        self.direction[j] = self.tableau.x[self.tableau.place[i], j]
+                    self.add_edge(s, y[i] - dot(self.p, &self.direction[0], &self.theta[0]))
+            self.tableau.combine(self.n_moving, &self.slots[0], &self.amounts[0], &self.direction[0])
+            axpy(self.p, 1, &self.direction[0], &self.theta[0])
 
     def basis(self):
         """The interpolated rows, the basic variables and the inverse, to start another run."""
@@ -313,13 +337,13 @@ cdef class Simplex:
         cdef double *jumps = &self.ray.jumps[0]
         cdef double least_speed = 1e-11 * sqrt(dot(self.p, d, d)), speed
         cdef bint near = True
-        memset(&self.change[0], 0, n * sizeof(double))
-        add_columns(n, &self.x[0, 0], n, self.p, NULL, d, &self.change[0])
-        crossings(
-            n, &self.side[0], &self.resid[0], &self.change[0], self.least_gap, least_speed, steps
+        memset(&self.placed_change[0], 0, n * sizeof(double))
+        add_columns(
+            self.tableau.n_open, &self.tableau.x[0, 0], n, self.p, NULL, d, &self.placed_change[0]
         )
         for i in range(n):
-            jumps[i] = (self.high[i] - self.low[i]) * fabs(self.change[i])
+            self.change[i] = self.placed_change[self.tableau.place[i]]
+        crossings(self, least_speed, steps, jumps)
 
         self.ray.n_arcs, self.ray.curvature, self.ray.bend = 0, 0, 0
         for j in range(self.p):
@@ -379,7 +403,9 @@ cdef class Simplex:
         cdef double shift = dual - self.dual[i] * fabs(self.side[i])
         cdef Py_ssize_t j
         for j in range(self.p):
-            self.pull[j] += shift * self.x[i, j]
+            self.pull[j] += shift * self.tableau.x[self.tableau.place[i], j]
+        if (side == 0) != (self.side[i] == 0):
+            self.tableau.set_open(i, side != 0)
         self.side[i], self.dual[i] = side, dual
 
     cdef inline void add_edge(self, Py_ssize_t s, double amount) noexcept nogil:
@@ -393,3 +419,20 @@ cdef class Simplex:
     cdef inline bint is_closed(self, Py_ssize_t k) noexcept nogil:
         """Whether block k is a group at the kink of its norm, which it can only leave whole."""
         return self.norm[k] == 0 and self.slope[k] > 0 and self.size(k) > 1
+
+
+cdef wide crossings(Simplex at, double least_speed, double *steps, double *jumps) noexcept nogil:
+    """Write the step at which each row changes side, or infinity, and how the slope jumps there."""
+    cdef const double *side = &at.side[0]
+    cdef const double *resid = &at.resid[0]
+    cdef const double *change = &at.change[0]
+    cdef const double *low = &at.low[0]
+    cdef const double *high = &at.high[0]
+    cdef double speed, step, least_gap = at.least_gap
+    cdef Py_ssize_t i, n = at.n
+    for i in range(n):
+        speed = side[i] * change[i]
+        step = max(side[i] * resid[i], least_gap) / speed
+        steps[i] = step if speed > least_speed else INFINITY
+    for i in range(n):
+        jumps[i] = (high[i] - low[i]) * fabs(change[i])

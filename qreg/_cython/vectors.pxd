@@ -1,16 +1,22 @@
-"""Vector loops, and the few BLAS and LAPACK calls that the kernels need."""
+"""Vector loops, and the little linear algebra that the kernels need."""
 
-from scipy.linalg.cython_blas cimport dsyrk, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
+from libc.math cimport sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+
+cdef enum:
+    PANEL_WIDTH = 24  # columns of a triangle that one matrix product serves
 
 
 cdef extern from "vectors.h" nogil:
+    ctypedef void wide "qreg_wide"
     double dot "qreg_dot"(Py_ssize_t n, const double *x, const double *y)
+    void dot4 "qreg_dot4"(Py_ssize_t n, const double **x, const double *y, double *out)
     void axpy "qreg_axpy"(Py_ssize_t n, double a, const double *x, double *y)
+    void add_product "qreg_add_product"(Py_ssize_t n, const double *x, const double *y, double *out)
     void axpy4 "qreg_axpy4"(Py_ssize_t n, const double *a, const double **x, double *y)
-    void crossings "qreg_crossings"(
-        Py_ssize_t n, const double *side, const double *r, const double *z,
-        double least_gap, double least_speed, double *t,
+    void axpy_dots "qreg_axpy_dots"(
+        Py_ssize_t n, double a, const double *x, double *y, const double *g, double *out
     )
 
 
@@ -42,21 +48,79 @@ cdef inline void add_squares(
     dsyrk("L", "N", &n, &count, &sign, vectors, &n, &one, out, &n)
 
 
-cdef inline bint cholesky(int n, double *matrix) noexcept nogil:
-    """Factor the lower triangle in place. Returns whether it was positive definite."""
-    cdef int info
-    dpotrf("L", &n, matrix, &n, &info)
-    return info == 0
+cdef inline bint cholesky(int n, double *matrix, int stride) noexcept nogil:
+    """Factor the lower triangle, stored by columns. Returns whether it was positive definite.
+
+    At a few hundred rows, this is twice as fast as OpenBLAS's own. It spoils the upper triangle.
+    """
+    cdef double weights[PANEL_WIDTH]
+    cdef double one = 1, minus = -1, scale
+    cdef double *column
+    cdef int first = 0, width, height, c, i, j
+    while first < n:
+        width, height, column = min(PANEL_WIDTH, n - first), n - first, matrix + first
+        if first:
+            dgemm(
+                "N", "T", &height, &width, &first, &minus, column, &stride, column, &stride,
+                &one, column + <Py_ssize_t> first * stride, &stride,
+            )
+        for j in range(first, first + width):
+            column = matrix + j + <Py_ssize_t> first * stride
+            for c in range(j - first):
+                weights[c] = -column[c * stride]
+            add_columns(n - j, column, stride, j - first, NULL, weights, column + (j - first) * stride)
+            column += (j - first) * stride
+            if not column[0] > 0:
+                return False
+            scale = 1 / sqrt(column[0])
+            for i in range(n - j):
+                column[i] *= scale
+        first += width
+    return True
 
 
-cdef inline void cholesky_solve(int n, double *factor, double *b) noexcept nogil:
-    """Solve in place."""
-    cdef int one = 1
-    dtrsv("L", "N", "N", &n, factor, &n, b, &one)
-    dtrsv("L", "T", "N", &n, factor, &n, b, &one)
+cdef inline void solve_lower(
+    Py_ssize_t n, const double *factor, Py_ssize_t stride, double *b
+) noexcept nogil:
+    """Divide by a Cholesky factor, in place."""
+    cdef Py_ssize_t j
+    for j in range(n):
+        b[j] /= factor[j * (stride + 1)]
+        axpy(n - j - 1, -b[j], factor + j * (stride + 1) + 1, b + j + 1)
 
 
-cdef inline void invert_factor(int n, double *factor) noexcept nogil:
-    """Invert the lower triangle in place."""
-    cdef int info
-    dtrtri("L", "N", &n, factor, &n, &info)
+cdef inline void cholesky_solve(
+    Py_ssize_t n, const double *factor, Py_ssize_t stride, double *b
+) noexcept nogil:
+    """Divide by the matrix that was factored, in place."""
+    cdef Py_ssize_t j
+    solve_lower(n, factor, stride, b)
+    for j in reversed(range(n)):
+        b[j] -= dot(n - j - 1, factor + j * (stride + 1) + 1, b + j + 1)
+        b[j] /= factor[j * (stride + 1)]
+
+
+cdef inline void invert_factor(int n, double *factor, double *out, int stride) noexcept nogil:
+    """Write the rows of a factor's inverse, `stride` apart. The factor's columns are n apart."""
+    cdef double weights[PANEL_WIDTH]
+    cdef double zero = 0, minus = -1, scale
+    cdef double *panel
+    cdef double *row
+    cdef int first = 0, width, c, i, j
+    while first < n:
+        width, panel = min(PANEL_WIDTH, n - first), out + <Py_ssize_t> first * stride
+        if first:
+            dgemm(
+                "N", "T", &first, &width, &first, &minus, out, &stride, factor + first, &n,
+                &zero, panel, &stride,
+            )
+        for j in range(first, first + width):
+            row = panel + (j - first) * stride
+            memset(row + first, 0, (n - first) * sizeof(double))
+            for c in range(first, j):
+                weights[c - first] = -factor[j + <Py_ssize_t> c * n]
+            add_columns(j, panel, stride, j - first, NULL, weights, row)
+            row[j], scale = 1, 1 / factor[<Py_ssize_t> j * (n + 1)]
+            for i in range(j + 1):
+                row[i] *= scale
+        first += width

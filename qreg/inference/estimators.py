@@ -19,7 +19,7 @@ from qreg.inference.linearization import Linearization, QuantileLinearization, l
 from qreg.losses.base import Loss
 from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
 from qreg.solvers.problem import Problem, Settings
-from qreg.solvers.process import solve_from
+from qreg.solvers.fitting import solve_from
 from qreg.solvers.sparse.predictors import is_broad
 
 Fits = Sequence[Linearization]

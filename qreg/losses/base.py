@@ -99,6 +99,11 @@ class Hinges(NamedTuple):
     low: Floats  # at most 0
     high: Floats  # above 0
 
+    @property
+    def noise(self) -> float:
+        """The root mean square of a row's gradient, at a fit that balances each hinge."""
+        return sum(map(math.sqrt, (-self.low * self.high).tolist()))
+
 
 class HingeLoss(Loss):
     """A sum of hinges for each row, which the simplex method minimises exactly."""

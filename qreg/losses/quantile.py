@@ -6,6 +6,7 @@ regression".
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,9 +20,9 @@ class CheckLoss(HingeLoss):
 
     q: float
 
-    @property
+    @cached_property
     def hinges(self) -> Hinges:
-        return Hinges(np.ones((1, 1)), *np.array([[1], [self.q - 1], [self.q]]))
+        return Hinges(np.array([[1.0]]), np.array([1.0]), np.array([self.q - 1]), np.array([self.q]))
 
     def loglike(self, mean_loss: float) -> float:
         """That of the asymmetric Laplace distribution."""

@@ -5,18 +5,19 @@ from functools import lru_cache, singledispatch
 import numpy as np
 
 from qreg._cython.blocks import BlockPenalty
+from qreg._cython.predictors import Predictors
 from qreg._typing import Floats
 from qreg.exceptions import ConvergenceWarning, warn
-from qreg.losses.base import Loss, SmoothLoss
+from qreg.losses.base import HingeLoss, Loss, SmoothLoss
 from qreg.options import check_choice
 from qreg.penalties import Form
 from qreg.solvers.admm import admm
-from qreg.solvers.approach import approach
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.cd import coordinate_descent
 from qreg.solvers.interior import interior_point
 from qreg.solvers.mm import mm
 from qreg.solvers.newton import NewtonSolver
+from qreg.solvers.plain import is_tall, solve_plain
 from qreg.solvers.problem import Fit, Problem, Settings
 from qreg.solvers.program import LassoProgram, Program
 from qreg.solvers.simplex import SimplexSolver
@@ -27,7 +28,6 @@ from qreg.solvers.working import Working
 APPROXIMATE = {"interior_point": interior_point, "admm": admm, "mm": mm, "cd": coordinate_descent}
 _METHODS = ("auto", "simplex", *APPROXIMATE)
 _SMALL = 100_000  # entries of the design
-_TALL = 3000  # rows from which it pays to approach the fit before pivoting
 _BROAD = 60  # columns from which an interior point gets there sooner than pivots do
 
 
@@ -102,17 +102,23 @@ def solve_by(method: str, solver: Solver, penalty: BlockPenalty, margin: float =
     return solver.solve(penalty)._replace(n_iter=n_iter)
 
 
+def solve_from(start: Floats | None, working: Working, settings: Settings) -> Solution:
+    """Minimise the loss alone, from working parameters near the solution if any are known."""
+    p = working.x.n_params
+    method = settings.method if p else "simplex"
+    if isinstance(working.loss, HingeLoss) and method == "auto":
+        tall = is_tall(working.x.n_rows * len(working.loss.hinges.low), p)
+        if isinstance(working.x, Predictors) and (tall or p <= _BROAD):
+            return solve_plain(working, settings, start)
+        if start is None and (tall or p > _BROAD):
+            method = "interior_point"
+    return solve_by(method, make_solver(working, settings, start), BlockPenalty.none(p))
+
+
 @singledispatch
 def fit_plain(problem: Problem, settings: Settings, start: Floats | None = None) -> Fit:
     """Minimise the loss alone."""
     working = plain_working(problem)
-    solver = make_solver(working, settings, None if start is None else working.to_theta(start))
-    p = working.x.n_params
-    method = settings.method if p else "auto"
-    if isinstance(solver, SimplexSolver) and method == "auto" and start is None and p:
-        if solver.program.n_rows > max(_TALL, 100 * p):
-            approach(solver)
-        elif p > _BROAD:
-            method = "interior_point"
-    theta, loss, optimality, n_iter = solve_by(method, solver, BlockPenalty.none(p))
+    p, start = working.x.n_params, None if start is None else working.to_theta(start)
+    theta, loss, optimality, n_iter = solve_from(start, working, settings)
     return Fit(working.to_params(theta), loss, loss, optimality, n_iter, p, working.omitted)

@@ -1,6 +1,7 @@
 """Proximal Newton steps on a working set, for every smooth loss."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -8,51 +9,21 @@ from scipy import linalg
 from qreg._cython.blocks import BlockPenalty
 from qreg._cython.descent import BlockDescent
 from qreg._cython.predictors import Predictors
+from qreg._cython.steps import loss_change
 from qreg._typing import Floats, Ints
 from qreg.losses.base import Derivatives, SmoothLoss
 from qreg.solvers.base import Solution, Solver
+from qreg.solvers.bounds import GradientBounds
+from qreg.solvers.hessian import Hessian
 from qreg.solvers.problem import Settings
 from qreg.solvers.working import Working
 
 _MAX_ITER = 500
 _MAX_SWEEPS = 200
-_PROBE = 64  # rows that show whether any keep their curvature from step to step
+_FEW = 40  # blocks that cost too little to be worth dropping
+_MANY, _LARGE = 100, 300_000  # parameters and entries from which bounds cost less than a pass
+_STEPS = (1.0, 0.4, 0.1, 0.02)
 _NONE = np.empty(0, dtype=np.intp)
-
-
-class Hessian:
-    """The loss's Hessian on a growing list of parameters, updated by the rows that changed."""
-
-    def __init__(self, x: Predictors) -> None:
-        self.x, self.size = x, 0
-        self.matrix = np.empty((0, 0))  # its leading square is in use
-        self.curvature: Floats = np.zeros(0)
-
-    def update(self, params: Ints, curvature: Floats) -> Floats:
-        """Return the Hessian for these rows' curvatures. ``params`` extend those of last time."""
-        old, new = self.size, len(params)
-        rows = _nonzero_rows(curvature)
-        if new > len(self.matrix):
-            room = min(new + new // 2 + 16, self.x.n_params)
-            self.matrix = np.pad(self.matrix, (0, room - len(self.matrix)))
-        if old and (curvature[..., :_PROBE] == self.curvature[..., :_PROBE]).all(axis=(0, 1)).any():
-            change = curvature - self.curvature
-            changed, known = _nonzero_rows(change), params[:old]
-        else:
-            changed = rows
-        if len(changed) < len(rows):
-            self.matrix[:old, :old] += self.x.gram(change, changed, known, known)
-        else:
-            old = 0
-        if new > old:
-            border = self.x.gram(curvature, rows, params[old:] if old else params, params)
-            self.matrix[old:new, :new], self.matrix[:new, old:new] = border, border.T
-        self.size, self.curvature = new, curvature
-        return self.matrix
-
-
-def _nonzero_rows(curvature: Floats) -> Ints:
-    return np.flatnonzero(curvature.diagonal().T.any(axis=0))
 
 
 class NewtonSolver(Solver):
@@ -68,6 +39,7 @@ class NewtonSolver(Solver):
         self.loss = working.loss
         self.hessian, self.blocks = Hessian(self.x), _NONE
         self.caution = 1.0
+        self.last_move, self.last_margin = np.zeros(0), 0.0
         # Only a quadratic loss has units in its gradient, which the default start must measure.
         measured = start is None or self.loss.degree == 2
         if measured:
@@ -79,17 +51,26 @@ class NewtonSolver(Solver):
         if start is not None:
             self.start_at(start)
 
+    @cached_property
+    def bounds(self) -> GradientBounds | None:
+        """With these, ``gradient`` may be only a bound outside the working set, along a path."""
+        wide = isinstance(self.x, Predictors) and self.x.n_params > _MANY
+        return GradientBounds(self.x) if wide and self.x.n_params * self.x.n_rows > _LARGE else None
+
     def start_at(self, theta: Floats) -> None:
-        self.theta = theta.copy()
+        self.theta, self.last_margin = theta.copy(), 0.0
         eta = self.x.apply(theta, self.x.everything)
         self._move_to(eta, self.loss.derivatives(self.working.y, eta))
         self.gradient = self._gradient(self.x.everything)
 
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
         n_iter, limit = 0, self.settings.max_iter or _MAX_ITER
-        if len(self.blocks) > 100 + 3 * np.count_nonzero(penalty.norms(self.theta)):
-            self.hessian, self.blocks = Hessian(self.x), _NONE
         stalled, self.caution = False, min(self.caution, 1.0)
+        first, fall = self.theta.copy(), margin
+        if margin > 0:
+            self._prune(penalty, margin)
+        ahead = margin / self.last_margin if 0 < margin < 2 * self.last_margin else 0.0
+        self.last_margin = margin
         while True:
             optimality = self.optimality(penalty)
             if optimality <= self.settings.tol or n_iter >= limit or stalled:
@@ -97,12 +78,15 @@ class NewtonSolver(Solver):
             entering = self.candidates(penalty, margin, self.blocks)
             self.blocks, margin = np.concatenate([self.blocks, entering]), 0.0
             part, params = penalty.take(self.blocks)
-            steps = self._descend(part, params, limit - n_iter)
-            n_iter, stalled = n_iter + steps, steps == 0 and not len(entering)
-            if len(params) < self.x.n_params:
+            steps = self._descend(part, params, limit - n_iter, ahead)
+            n_iter, stalled = n_iter + steps, steps == 0 and not (len(entering) or ahead)
+            ahead = 0.0
+            if fall and self.bounds and 2 * len(params) < self.x.n_params:
+                self.gradient = self.bounds.gradient(self.scores, penalty, self.blocks, fall)
+            elif len(params) < self.x.n_params:
                 others = np.delete(self.x.everything, params)
                 self.gradient[others] = self._gradient(others)
-        loss = float(self.weights @ self.rows.value)
+        loss, self.last_move = float(self.weights @ self.rows.value), self.theta - first
         return Solution(self.theta.copy(), loss, optimality, n_iter)
 
     def optimality(self, penalty: BlockPenalty) -> float:
@@ -120,6 +104,17 @@ class NewtonSolver(Solver):
         inverse = linalg.lapack.dpotri(linalg.lapack.dpotrf(hessian + np.diag(ridge))[0])[0]
         return float(len(active) - ridge @ inverse.diagonal())
 
+    def _prune(self, penalty: BlockPenalty, margin: float) -> None:
+        """Drop the blocks that are zero and far from leaving it, once there are many."""
+        if len(self.blocks) <= _FEW:
+            return
+        part, params = penalty.take(self.blocks)
+        needed = part.norms(self.theta[params]) > 0
+        needed |= part.pressure(self.gradient[params]) > 1 - 2 * margin
+        if np.count_nonzero(needed) < 0.85 * len(needed) - 5:
+            self.hessian.keep(np.flatnonzero(needed.repeat(np.diff(part.starts))))
+            self.blocks = self.blocks[needed]
+
     def _enter_domain(self) -> None:
         """Start from the unpenalized columns' nearest fit to a constant, for want of one."""
         x, free = self.x, np.flatnonzero(self.working.group < 0)
@@ -135,7 +130,8 @@ class NewtonSolver(Solver):
 
     def _move_to(self, eta: Floats, rows: Derivatives) -> None:
         self.eta, self.rows = eta, rows
-        self.noise = math.sqrt(np.vdot(rows.gradient * self.weights, rows.gradient) / len(eta))
+        self.scores = rows.gradient * self.weights
+        self.noise = math.sqrt(np.vdot(self.scores, rows.gradient) / len(eta))
 
     def _yardstick(self) -> float:
         """What a KKT violation is relative to.
@@ -146,11 +142,19 @@ class NewtonSolver(Solver):
         return self.noise + (1e-5 if self.loss.degree == 2 else 1e-2) * self.first_noise or 1.0
 
     def _gradient(self, params: Ints) -> Floats:
-        return self.x.adjoint(self.rows.gradient * self.weights, params)
+        return self.x.adjoint(self.scores, params)
 
-    def _descend(self, penalty: BlockPenalty, params: Ints, limit: int) -> int:
-        """Solve for ``params`` alone, and return the number of iterations."""
-        theta, gradient = self.theta[params], self.gradient[params]
+    def _descend(self, penalty: BlockPenalty, params: Ints, limit: int, ahead: float) -> int:
+        """Solve for ``params`` alone, and return the number of iterations.
+
+        It first repeats the last alpha's move, times ``ahead``, if that is downhill.
+        """
+        theta = self.theta[params]
+        if ahead:
+            guess = penalty.extrapolated(theta, ahead * self.last_move[params])
+            if self._search(penalty, params, theta, guess, (1.0,)):
+                theta = guess
+        gradient = self._gradient(params) if ahead or self.bounds else self.gradient[params]
         n_iter = 0
         while n_iter < limit and self.caution < 1e20:
             violation = penalty.violations(theta, gradient).max()
@@ -182,31 +186,21 @@ class NewtonSolver(Solver):
         """A distance over which the predictors may have to move."""
         return max(self.working.scale, 1e3 * self._yardstick() * (self.loss.degree == 2))
 
-    def _search(self, penalty: BlockPenalty, params: Ints, theta: Floats, target: Floats) -> float:
-        """Move towards ``target`` as far as the objective falls. Return the step, or 0."""
+    def _search(
+        self, penalty: BlockPenalty, params: Ints, theta: Floats, target: Floats, steps: tuple[float, ...] = _STEPS
+    ) -> float:
+        """Move towards ``target`` by the first step that lowers the objective. Return it, or 0."""
         direction = target - theta
         movement = self.x.apply(direction, params)
-        slopes = np.einsum("hi,hi->i", self.rows.gradient, movement)
-        for step in (1.0, 0.4, 0.1, 0.02):
+        for step in steps:
             trial = target if step == 1 else theta + step * direction
             moved = movement if step == 1 else step * movement
             eta = self.eta + moved
             rows = self.loss.derivatives(self.working.y, eta)
             rise = penalty.change(theta, trial)
-            expected = rise + step * (self.weights @ slopes)
-            actual = rise + self.weights @ self._row_changes(rows, moved, step * slopes)
-            if expected < 0 and actual <= 0.01 * expected:
+            actual, expected = loss_change(self.weights, self.rows, rows, moved)
+            if rise + expected < 0 and rise + actual <= 0.01 * (rise + expected):
                 self.theta[params] = trial
                 self._move_to(eta, rows)
                 return step
         return 0.0
-
-    def _row_changes(self, new: Derivatives, movement: Floats, least: Floats) -> Floats:
-        """The change in each row's loss.
-
-        By convexity it lies between the changes that the old and the new gradient predict. Where
-        rounding could hide it, as in a last step or for an outlier, their mean is used.
-        """
-        most = np.einsum("hi,hi->i", new.gradient, movement)
-        hidden = np.abs(most - least) < 1e-9 * np.abs(new.value)
-        return np.where(hidden, (least + most) / 2, new.value - self.rows.value)

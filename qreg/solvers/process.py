@@ -6,27 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from qreg._cython.blocks import BlockPenalty
 from qreg._typing import Floats
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.losses.noncrossing import OrderedCheckLoss, OrderedSmoothLoss
 from qreg.parallel import run_all
 from qreg.progress import check_stop
 from qreg.robust import robust_scale
-from qreg.solvers.base import Solution
-from qreg.solvers.fitting import make_solver, solve_by
+from qreg.solvers.fitting import solve_from
 from qreg.solvers.problem import Fit, Layout, Problem, Settings
 from qreg.solvers.working import Working
 
 _MEMORY = 6  # fits over which the trend in the parameters is measured
 _MAX_ROUNDS = 30
 _TOUCHING = 1e-9  # of the response's scale: fits this close to each other do not cross
-
-
-def solve_from(start: Floats, working: Working, settings: Settings) -> Solution:
-    """Minimise the loss alone, from working parameters near the solution."""
-    solver = make_solver(working, settings, start)
-    return solve_by(settings.method, solver, BlockPenalty.none(len(start)))
 
 
 def fit_process(

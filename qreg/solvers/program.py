@@ -7,6 +7,16 @@ from qreg.losses.base import HingeLoss
 from qreg.solvers.working import Working
 
 
+def constant_fit(working: Working) -> Floats:
+    """Return parameters that put each hinge near its quantile of the response."""
+    assert isinstance(working.loss, HingeLoss)
+    mixing, response, low, high = working.loss.hinges
+    fits = response * working.rough_quantiles(high / (high - low))
+    if mixing.size > 1:
+        fits = np.linalg.solve(mixing[response != 0], fits[response != 0])
+    return working.constant_fit(fits)
+
+
 class Program:
     """Minimise Σ max(low r, high r) with r = y − Xθ. Row k n + i is hinge k of the data's row i."""
 
@@ -15,19 +25,10 @@ class Program:
         self.working, x = working, working.x
         self.x = x if params is None else type(x)(x.matrices, x.column[params], x.predictor[params])
         self.hinges = mixing, response, low, high = working.loss.hinges
-        self.noise = float(np.sqrt(-low * high).sum())
         self.is_plain = mixing.shape == (1, 1)
         self.y = working.y if self.is_plain else (response[:, None] * working.y).ravel()
         self.low, self.high = ((each[:, None] * working.weights).ravel() for each in (low, high))
         self.n_rows, self.n_params = len(self.y), self.x.n_params
-
-    def constant_fit(self) -> Floats:
-        """Return parameters that put each hinge near its quantile of the response."""
-        mixing, response, low, high = self.hinges
-        fits = response * self.working.rough_quantiles(high / (high - low))
-        if not self.is_plain:
-            fits = np.linalg.solve(mixing[response != 0], fits[response != 0])
-        return self.working.constant_fit(fits)
 
     def fitted(self, theta: Floats) -> Floats:
         """Return Xθ."""

@@ -18,14 +18,14 @@ from qreg._cython.blocks import BlockPenalty
 from qreg._cython.rows import check_sides, hinge_sums, within
 from qreg._cython.simplex import Outcome, Simplex
 from qreg._typing import Bools, Floats, Ints
+from qreg.losses.base import HingeLoss
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.problem import Settings
-from qreg.solvers.program import Program
+from qreg.solvers.program import Program, constant_fit
 from qreg.solvers.working import Working
 
-_JITTER = 1e-10
-_SLOPE_TOL = 1e-12
-_WORK = 2e8  # entries of x that the kernel may visit before Python can handle Ctrl-C
+JITTER = 1e-10
+SLOPE_TOL = 1e-12
 _NONE = np.empty(0, dtype=np.intp)
 _NOISE = np.random.default_rng(0).uniform(-1, 1, 1 << 16)
 
@@ -39,17 +39,18 @@ class Basis(NamedTuple):
 
 
 def duality_gap(
-    solver: Solver, penalty: BlockPenalty, theta: Floats, loss: float, slack: float
+    working: Working, penalty: BlockPenalty, theta: Floats, pull: Floats, loss: float, slack: float
 ) -> float:
     """Return the relative duality gap or, if it is larger, the dual point's infeasibility.
 
-    ``slack`` is the rows' share of the gap.
+    ``pull`` is X'a for the dual point a, and ``slack`` the rows' share of the gap.
     """
-    gap, infeasibility = penalty.duality(theta, -solver.gradient)
-    rounding = 1e-15 * (solver.working.scale + np.abs(theta).sum())
+    assert isinstance(working.loss, HingeLoss)
+    gap, infeasibility = penalty.duality(theta, pull)
+    rounding = 1e-15 * (working.scale + float(np.abs(theta).sum()))
     gap = max(abs(gap + slack) - 10 * rounding, 0)
     objective = loss + penalty.value(theta)
-    return float(max(gap / max(objective, rounding), infeasibility / solver.noise))
+    return max(gap / max(objective, rounding), infeasibility / working.loss.hinges.noise)
 
 
 class SimplexSolver(Solver):
@@ -59,21 +60,16 @@ class SimplexSolver(Solver):
         super().__init__(working, settings)
         self.program = Program(working)
         self.low, self.high = self.program.low, self.program.high
-        self.noise = self.program.noise
+        self.noise = self.program.hinges.noise
         self.sizes = working.scale + np.abs(self.program.y)
         self.dual = self.proposed = np.zeros(self.program.n_rows)
         self.gradient = np.zeros(self.x.n_params)
-        self._jitter(_JITTER)
-        self.start_at(self.program.constant_fit() if start is None else start)
+        self._jitter(JITTER)
+        self.start_at(constant_fit(working) if start is None else start)
 
     def start_at(self, theta: Floats) -> None:
         self.theta, self.basis = theta.copy(), Basis()
         self.rested = False  # whether dual and gradient describe theta
-
-    def move_to(self, theta: Floats, resid: Floats) -> None:
-        """Start at a point whose residuals from the jittered ``y`` are known."""
-        self.theta, self.basis, self.resid = theta, Basis(), resid
-        self._take_sides(None, 0.0)
 
     def solve(self, penalty: BlockPenalty, margin: float = 0.0) -> Solution:
         limit = self.settings.max_iter or 1000 + 50 * sum(self.x.matrices[0].shape)
@@ -93,7 +89,9 @@ class SimplexSolver(Solver):
         return Solution(self.solution, self.loss, optimality, n_iter)
 
     def optimality(self, penalty: BlockPenalty) -> float:
-        return duality_gap(self, penalty, self.solution, self.loss, self.slack)
+        return duality_gap(
+            self.working, penalty, self.solution, -self.gradient, self.loss, self.slack
+        )
 
     def ridge_df(self, penalty: BlockPenalty) -> float:
         """The number of interpolated rows (Li and Zhu, "L1-norm quantile regression")."""
@@ -124,7 +122,7 @@ class SimplexSolver(Solver):
             n_iter += max(steps, 1)
             strays = self._recompute(refit=outcome == Outcome.UNBOUNDED)
             whole = len(blocks) == penalty.n_blocks
-            entering = _NONE if whole else self.candidates(penalty, -_SLOPE_TOL, blocks)
+            entering = _NONE if whole else self.candidates(penalty, -SLOPE_TOL, blocks)
             done = outcome == Outcome.OPTIMAL and not (len(strays) or len(entering))
             if done or n_iter >= limit or (outcome == Outcome.UNBOUNDED and len(rows) == n):
                 break
@@ -158,10 +156,13 @@ class SimplexSolver(Solver):
     ) -> tuple[Outcome, int]:
         """Run the kernel on some blocks and rows, and take over its state."""
         part, params = penalty.take(blocks)
+        is_open = np.ones(len(rows), dtype=bool)
+        is_open[rows.searchsorted(self.basis.rows)] = False
+        rows = np.concatenate([rows[is_open], self.basis.rows])
         x = self.program.submatrix(rows, params)
         theta, dual = self.theta[params], self.dual[rows]
         basis = Basis(
-            rows.searchsorted(self.basis.rows),
+            np.arange(len(rows) - len(self.basis.rows), len(rows)),
             params.searchsorted(self.basis.params),
             self.basis.inverse,
         )
@@ -177,11 +178,7 @@ class SimplexSolver(Solver):
             basis,
             least_gap=1e-7 * self.jitter * self.working.scale,
         )
-        limit = min(limit, 1000 + 20 * len(params))
-        stride = int(_WORK / (x.size + 10 * part.n_params**2)) + 1
-        outcome = Outcome.UNFINISHED
-        while outcome == Outcome.UNFINISHED and kernel.n_iter < limit:
-            outcome = kernel.run(_SLOPE_TOL, min(kernel.n_iter + stride, limit))
+        outcome = kernel.run(SLOPE_TOL, min(limit, 1000 + 20 * len(params)))
         local = Basis(*kernel.basis())
         self.basis = Basis(rows[local.rows], params[local.params], local.inverse)
         self.theta[params] = theta
@@ -197,9 +194,7 @@ class SimplexSolver(Solver):
         if refit or np.any(np.abs(self.resid[rows]) > 100 * rounding + 1e-12 * self.sizes[rows]):
             self._refactor()
             self.resid = self.y - self.program.fitted(self.theta)
-        return self._take_sides(self.proposed if self.rested else None, rounding)
-
-    def _take_sides(self, proposed: Floats | None, rounding: float) -> Ints:
+        proposed = self.proposed if self.rested else None
         bounds = self.low, self.high, self.sizes, rounding
         self.dual, change, strays = check_sides(
             self.resid, *bounds, self.dual, proposed, self.basis.rows

@@ -5,7 +5,7 @@ import pytest
 
 import qreg
 from qreg.solvers.fitting import APPROXIMATE
-from qreg.solvers.program import LassoProgram, Program
+from qreg.solvers.program import LassoProgram, Program, constant_fit
 from qreg.solvers.working import Working
 from tests.oracles import check_loss, highs_objective
 from tests.samples import awkward_problem, grouped_problem
@@ -62,7 +62,7 @@ def test_each_method_gets_close_by_itself_and_reports_its_own_iterations(
     working = Working(fit._problem)
     rows = Program(working)
     program = LassoProgram(rows, np.where(working.x.column > 0, alpha, 0.0))
-    theta, n_iter = APPROXIMATE[method](program, rows.constant_fit())
+    theta, n_iter = APPROXIMATE[method](program, constant_fit(working))
     assert program.objective(program.y - program.fitted(theta)) < fit.objective * (1 + excess)
     assert n_iter > 1
     if not alpha:
@@ -92,6 +92,6 @@ def test_coordinate_descent_does_not_crawl_on_a_composite_fit(constant):
     fit = qreg.CompositeQuantReg(x.sum(axis=1) + rng.standard_normal(500), x).fit(method="cd")
     rows = Program(Working(fit._problem))
     program = LassoProgram(rows, np.zeros(rows.n_params))
-    theta, n_iter = APPROXIMATE["cd"](program, rows.constant_fit())
+    theta, n_iter = APPROXIMATE["cd"](program, constant_fit(rows.working))
     assert n_iter < 15
     assert program.objective(program.y - program.fitted(theta)) < fit.objective * (1 + 1e-3)

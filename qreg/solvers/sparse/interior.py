@@ -7,7 +7,7 @@ from qreg._cython.rows import hinge_sums
 from qreg._typing import Bools, Floats, Ints
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.problem import Settings
-from qreg.solvers.program import Program
+from qreg.solvers.program import Program, constant_fit
 from qreg.solvers.simplex import duality_gap
 from qreg.solvers.sparse.central import CentralPath
 from qreg.solvers.sparse.polishing import polished
@@ -35,8 +35,8 @@ class InteriorSolver(Solver):
         super().__init__(working, settings)
         program = Program(working)
         self.y, self.low, self.high = program.y, program.low, program.high
-        self.noise, self.least_blur = program.noise, 1e-4 * working.scale
-        self.start_at(program.constant_fit() if start is None else start)
+        self.noise, self.least_blur = program.hinges.noise, 1e-4 * working.scale
+        self.start_at(constant_fit(working) if start is None else start)
 
     def start_at(self, theta: Floats) -> None:
         self.movement = np.zeros(len(self.y))  # of each row's fit in the last solve
@@ -54,7 +54,7 @@ class InteriorSolver(Solver):
                 return Solution(self.theta.copy(), self.loss, optimality, self.n_iter)
 
     def optimality(self, penalty: BlockPenalty) -> float:
-        return duality_gap(self, penalty, self.theta, self.loss, self.slack)
+        return duality_gap(self.working, penalty, self.theta, -self.gradient, self.loss, self.slack)
 
     def ridge_df(self, penalty: BlockPenalty) -> float:
         return float(min(self._n_on_fit, int(np.count_nonzero(self.theta))))

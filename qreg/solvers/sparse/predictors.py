@@ -67,6 +67,9 @@ class SparsePredictors:
         gram = self.part(params, rows).gram(hessian[0, 0, rows])
         return gram[params.searchsorted(left)][:, params.searchsorted(right)].toarray(order="C")
 
+    def add_gram(self, hessian: Floats, rows: Ints, left: Ints, right: Ints, out: Floats) -> None:
+        out += self.gram(hessian, rows, left, right)
+
 
 def are_many(n_params: int | np.integer) -> bool:
     """Tell whether parameters are too many for a dense square of them."""
