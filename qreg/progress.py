@@ -48,7 +48,7 @@ class _Call:
             self.done += 1
             if self.bar is not None:
                 self.bar.update()
-            elif time.monotonic() >= self.due:
+            elif time.monotonic() >= self.due and _has_viewer():
                 from tqdm import tqdm  # as text, which needs no widgets in a notebook
 
                 style = {"leave": False, "miniters": 1, "bar_format": _FORMAT}
@@ -74,7 +74,7 @@ def with_progress(function: Function) -> Function:
             raise TypeError(f"progress must be True or False, not {progress!r}.")
         if _call.get() is not None:
             return function(*args, **options)
-        call = _Call(progress and _has_viewer())
+        call = _Call(bool(progress))
         token = _call.set(call)
         try:
             return function(*args, **options)

@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from qreg._cython.order import are_equal, even_quantiles
 from qreg._typing import Floats
 
+_FEW = 8  # quantiles that are found sooner one by one than by sorting
 _NORMAL_MAD = 0.6744897501960817
 
 
 def quantiles(values: Floats, weights: Floats, levels: list[float]) -> Floats:
     """Return weighted quantiles, taking the midpoint where one is not unique."""
-    if weights.min() == weights.max():
-        ordered, cumulated = np.sort(values), np.arange(1, len(values) + 1) / len(values)
-    else:
-        order = np.argsort(values)
-        ordered, cumulated = values[order], np.cumsum(weights[order]) / weights.sum()
+    if are_equal(weights) and len(levels) <= _FEW:
+        return even_quantiles(values, levels)
+    order = np.argsort(values)
+    ordered, cumulated = values[order], np.cumsum(weights[order]) / weights.sum()
     ends = cumulated[:-1].searchsorted(np.add.outer([-1e-11, 1e-11], levels))
     return (ordered[ends[0]] + ordered[ends[1]]) / 2
 

@@ -25,13 +25,14 @@ cdef class Predictors:
     positions of the parameters to use, so that a working set costs no copy.
     """
 
-    def __cinit__(self, matrices, column, predictor):
+    def __cinit__(self, matrices, column, predictor, lengths=None):
         cdef const Py_ssize_t[::1] _column = column
         cdef const double[::1, :] x
         cdef Py_ssize_t h, i
         self.matrices, self.column, self.predictor = matrices, column, predictor
         self.n_rows, self.n_params = len(matrices[0]), len(column)
         self.n_predictors, self._predictor = len(matrices), predictor
+        self._lengths = lengths
         self.everything = np.arange(self.n_params, dtype=np.intp)
         self.data = <const double **> malloc((self.n_params + 1) * sizeof(double *))
         if self.data == NULL:

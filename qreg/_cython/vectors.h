@@ -22,7 +22,6 @@
 #endif
 
 #ifdef _MSC_VER
-#define restrict __restrict
 #define QREG_EACH_LANE for (int l = 0; l < 8; l++)
 #else
 #define QREG_EACH_LANE _Pragma("omp simd") for (int l = 0; l < 8; l++)
@@ -69,8 +68,8 @@ QREG_LOOP void qreg_dot4(ptrdiff_t n, const double **x, const double *y, double 
 }
 
 /* y += a x, and then out = (y'g, y'y) */
-QREG_LOOP void qreg_axpy_dots(ptrdiff_t n, double a, const double *restrict x, double *restrict y,
-                              const double *restrict g, double *out)
+QREG_LOOP void qreg_axpy_dots(ptrdiff_t n, double a, const double *__restrict x, double *__restrict y,
+                              const double *__restrict g, double *out)
 {
     double s[8] = {0}, t[8] = {0}, inner = 0, square = 0;
     ptrdiff_t i = 0;
@@ -91,21 +90,21 @@ QREG_LOOP void qreg_axpy_dots(ptrdiff_t n, double a, const double *restrict x, d
 }
 
 /* y += a x */
-QREG_LOOP void qreg_axpy(ptrdiff_t n, double a, const double *restrict x, double *restrict y)
+QREG_LOOP void qreg_axpy(ptrdiff_t n, double a, const double *__restrict x, double *__restrict y)
 {
     for (ptrdiff_t i = 0; i < n; i++)
         y[i] += a * x[i];
 }
 
 /* out += x y, entry by entry */
-QREG_LOOP void qreg_add_product(ptrdiff_t n, const double *x, const double *y, double *restrict out)
+QREG_LOOP void qreg_add_product(ptrdiff_t n, const double *x, const double *y, double *__restrict out)
 {
     for (ptrdiff_t i = 0; i < n; i++)
         out[i] += x[i] * y[i];
 }
 
 /* y += a[0] x[0] + ... + a[3] x[3] */
-QREG_LOOP void qreg_axpy4(ptrdiff_t n, const double *a, const double **x, double *restrict y)
+QREG_LOOP void qreg_axpy4(ptrdiff_t n, const double *a, const double **x, double *__restrict y)
 {
     const double a0 = a[0], a1 = a[1], a2 = a[2], a3 = a[3];
     const double *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];

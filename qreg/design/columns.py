@@ -170,9 +170,11 @@ def refuse_infinite(values: Floats, name: object) -> None:
 def extreme_columns(values: Floats) -> list[int]:
     """Return the columns that are not finite, or too large or small to square, in about a pass."""
     matrix = values.reshape(len(values), -1)
-    squares = np.einsum("ij,ij->j", matrix, matrix)
-    ordinary = (squares > len(matrix) / _LARGEST**2) & (squares < _LARGEST**2)
-    sizes = {j: np.abs(matrix[:, j]).max() for j in (~ordinary).nonzero()[0].tolist()}
+    squares = np.einsum("ij,ij->j", matrix, matrix).tolist()
+    low, high = len(matrix) / _LARGEST**2, _LARGEST**2
+    sizes = {
+        j: np.abs(matrix[:, j]).max() for j, each in enumerate(squares) if not low < each < high
+    }
     return [j for j, size in sizes.items() if size and not 1 / _LARGEST <= size <= _LARGEST]
 
 

@@ -10,9 +10,8 @@ from qreg.inference.covariance import Covariance
 from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters
 from qreg.inference.linearization import Linearization
 from qreg.parallel import has_cluster, run_all, run_on_cluster
-from qreg.solvers.fitting import check_converged
+from qreg.solvers.fitting import check_converged, solve_from
 from qreg.solvers.problem import Settings
-from qreg.solvers.fitting import solve_from
 
 _SETTINGS = Settings(tol=1e-6)
 _STUCK = (

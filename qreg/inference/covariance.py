@@ -57,7 +57,7 @@ class Covariance:
         return True
 
     def _known_se(self) -> Floats:
-        return np.linalg.norm(self.root, axis=1)
+        return np.sqrt((self.root * self.root).sum(axis=1))
 
     def _known_matrix(self) -> Floats:
         return self.root @ self.root.T

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import ndtri
 
+from qreg._cython.density import blended_kernel, centred_pulls
 from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats
 from qreg.robust import quantiles
@@ -69,16 +70,13 @@ def row_densities(
 
     ``gram`` is the mean of x_i x_i', and ``n`` the effective number of rows.
     """
-    whitener = _whitener(gram)
-    off_fit = ~on_fit
-    sizes, shares = np.log(np.abs(resid[off_fit])), weights[off_fit]
-    scale = _local_scale(x, whitener, sizes, shares, off_fit, n)
+    whitener, off_fit = _whitener(gram), ~on_fit
+    shares, used = weights[off_fit], off_fit.view(np.uint8)
+    scale = _local_scale(x, whitener, np.log(np.abs(resid[off_fit])), shares, used, n)
     scaled = resid / scale
     level, width = difference_quotient(scaled[off_fit], shares, n, q)
-    kernel = np.maximum(1 - (scaled / width) ** 2, 0) * off_fit
-    kernel /= weights @ kernel or 1.0
-    prior = _leverages(x, whitener) * (_PRIOR_ROWS / (n * level * width))
-    return (kernel + prior) / ((1 + prior) * scale) * level
+    pull = _PRIOR_ROWS / (n * level * width)
+    return blended_kernel(scaled, scale, weights, used, _leverages(x, whitener), width, level, pull)
 
 
 def _whitener(gram: Floats) -> Any:
@@ -89,26 +87,24 @@ def _whitener(gram: Floats) -> Any:
 
 
 def _local_scale(
-    x: Predictors, whitener: Floats, sizes: Floats, shares: Floats, rows: Bools, n: float
+    x: Predictors, whitener: Floats, sizes: Floats, shares: Floats, rows: Any, n: float
 ) -> Floats:
     """Each row's relative scale, from a regression of the log ``sizes`` of some rows' residuals.
 
     The regression is shrunk as by James and Stein, since with many columns it is mostly noise.
     """
-    sizes = (sizes - quantiles(sizes, shares, [0.5])).clip(-_SIZE_RANGE, _SIZE_RANGE)
-    sizes -= shares @ sizes / shares.sum()
-    pulls = np.zeros((1, x.n_rows))
-    pulls[0, rows] = shares * sizes
+    median = quantiles(sizes, shares, [0.5])[0]
+    pulls, squares = centred_pulls(sizes, shares, median, _SIZE_RANGE, rows)
     slopes = x.adjoint(pulls, x.everything) @ whitener
-    signal, noise = slopes @ slopes, (shares @ sizes**2) * x.n_params / n
-    slopes *= 1 - noise / signal if signal > noise else 0.0
-    return np.exp(x.apply(whitener @ slopes, x.everything)[0].clip(-_SIZE_RANGE, _SIZE_RANGE))
+    signal, noise = slopes @ slopes, squares * x.n_params / n
+    if not signal > noise:
+        return np.ones(x.n_rows)
+    logs = x.apply(whitener @ (slopes * (1 - noise / signal)), x.everything)[0]
+    return np.exp(np.minimum(np.maximum(logs, -_SIZE_RANGE), _SIZE_RANGE))
 
 
 def _leverages(x: Any, whitener: Floats | Cholesky) -> Floats:
     """Each row's squared length once the columns are orthonormal. Their mean is the rank."""
     if isinstance(whitener, Cholesky):
         return whitener.squared_lengths(x.z)
-    bands = x.bands(np.arange(x.n_rows), x.n_params)
-    white = (x.submatrix(band, x.everything) @ whitener for band in bands)
-    return np.concatenate([np.einsum("ij,ij->i", each, each) for each in white])
+    return x.squared_lengths(whitener)

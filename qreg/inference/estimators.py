@@ -18,8 +18,8 @@ from qreg.inference.factored import Factored, FactoredCovariance, Products, fact
 from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
 from qreg.losses.base import Loss
 from qreg.losses.quantile import CheckLoss, SmoothedCheckLoss
-from qreg.solvers.problem import Problem, Settings
 from qreg.solvers.fitting import solve_from
+from qreg.solvers.problem import Problem, Settings
 from qreg.solvers.sparse.predictors import is_broad
 
 Fits = Sequence[Linearization]

@@ -6,6 +6,7 @@ from functools import cached_property, singledispatch
 import numpy as np
 from scipy import linalg, sparse
 
+from qreg._cython.order import are_equal
 from qreg._typing import Bools, Floats, Ints
 from qreg.design.sparse import dense_row
 from qreg.inference.density import difference_quotient, row_densities, window
@@ -119,7 +120,7 @@ class QuantileLinearization(Linearization):
         first_row = dense_row(problem.x, problem.rows[0])[problem.layout.column]
         terms = np.abs(problem.y) + np.abs(first_row) @ np.abs(params)
         self.on_fit: Bools = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
-        self.is_perfect = bool(self.on_fit.all())
+        self.is_perfect = np.count_nonzero(self.on_fit) == len(self.on_fit)
 
     @cached_property
     def moments(self) -> Floats:
@@ -151,8 +152,8 @@ class QuantileLinearization(Linearization):
         return np.full((1, 1, 1), difference_quotient(*off_fit, self.effective_rows, self.q)[0])
 
     def score_variance(self) -> Floats:
-        importance, variance = self.problem.importance, self.q * (1 - self.q)
-        if importance.min() == importance.max():
+        variance = self.q * (1 - self.q)
+        if are_equal(self.problem.importance):
             return self.moments * (variance / self.problem.nobs)
         return self.gram(variance * self.squared_weights[None, None])
 

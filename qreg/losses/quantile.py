@@ -22,7 +22,9 @@ class CheckLoss(HingeLoss):
 
     @cached_property
     def hinges(self) -> Hinges:
-        return Hinges(np.array([[1.0]]), np.array([1.0]), np.array([self.q - 1]), np.array([self.q]))
+        return Hinges(
+            np.array([[1.0]]), np.array([1.0]), np.array([self.q - 1]), np.array([self.q])
+        )
 
     def loglike(self, mean_loss: float) -> float:
         """That of the asymmetric Laplace distribution."""

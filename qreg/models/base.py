@@ -30,6 +30,7 @@ from qreg.solvers.fitting import check_converged, check_method, fit_plain
 from qreg.solvers.problem import Layout, Problem, Settings
 
 Self = TypeVar("Self", bound="Model")
+_ONE = np.float64(1).tobytes()
 
 
 class Model(Storage, ABC):
@@ -253,7 +254,7 @@ class Model(Storage, ABC):
 
     def _problem(self, loss: Loss) -> Problem:
         design, n = self._design, len(self.endog)
-        ones = np.broadcast_to(1.0, n)
+        ones = np.ndarray(n, buffer=_ONE, strides=(0,))  # broadcast_to takes ten times as long
         return Problem(
             design.exog,
             np.arange(n),
@@ -276,7 +277,7 @@ class Model(Storage, ABC):
             )
         fit = fit_plain(problem, settings, start)
         check_converged(fit.optimality, settings)
-        if warn_omitted and fit.omitted.any():
+        if warn_omitted and np.count_nonzero(fit.omitted):
             names = listing(np.array(self._parameters.names)[fit.omitted].tolist())
             warn(f"Omitted, as combinations of earlier columns: {names}.", CollinearityWarning)
         return self._Fitted(self, problem, settings, fit)

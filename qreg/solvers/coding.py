@@ -1,11 +1,13 @@
 """Recoding one predictor's columns so that they are well conditioned, and free of units."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from qreg._cython.columns import standardized
+from qreg._cython.order import are_equal
 from qreg._cython.predictors import Predictors
 from qreg._typing import Bools, Floats, Ints
 from qreg.solvers.problem import Problem
@@ -50,13 +52,15 @@ class Coding:
         )
         self.live = self.scales > 0
         self.scales[~self.live] = 1
-        self.sign = float(np.sign(self.z[0, 0])) if self.has_constant else 0.0
+        self.sign = math.copysign(1, self.z[0, 0]) if self.has_constant else 0.0
+        if self.has_constant:  # without the rounding of a sum, so that a constant fit is exact
+            self.z[:, 0], self.scales[0] = self.sign, abs(problem.x[problem.rows[0], columns[0]])
         self.rotations: list[Rotation] = []
         self._separate(int(self.has_constant), int(np.count_nonzero(group < 0)))
 
     @property
     def kept(self) -> Ints:
-        return np.flatnonzero(self.live)
+        return self.live.nonzero()[0]
 
     def orthonormalise_groups(self) -> None:
         """Give each group an identity Gram matrix, dropping directions in which it is constant."""
@@ -110,7 +114,7 @@ class Coding:
             rotation.apply(theta)
         theta /= self.scales[:, None]
         if self.has_constant:
-            theta[0] += (shift - self.centres @ theta) * self.sign / self.scales[0]
+            theta[0] += (shift - self.centres @ theta) / (self.sign * self.scales[0])
         return theta
 
     def to_working(self, params: Floats, shift: float) -> Floats:
@@ -128,12 +132,12 @@ class Coding:
         if size < 2:
             return
         weights = self.weights
-        if weights.min() == weights.max():
+        if are_equal(weights):
             gram = (z.T @ z) * weights[0]
         else:
             gram = sum((z[band].T * weights[band]) @ z[band] for band in self._bands(size))
         factor, failed = linalg.lapack.dpotrf(gram)
-        if not failed and factor.diagonal().min() > _WELL_CONDITIONED:
+        if not failed and min(factor.diagonal().tolist()) > _WELL_CONDITIONED:
             return
 
         # The Gram matrix has lost the digits that tell near from exact collinearity. QR has not.

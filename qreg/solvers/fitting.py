@@ -12,12 +12,13 @@ from qreg.losses.base import HingeLoss, Loss, SmoothLoss
 from qreg.options import check_choice
 from qreg.penalties import Form
 from qreg.solvers.admm import admm
+from qreg.solvers.approach import is_tall
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.cd import coordinate_descent
 from qreg.solvers.interior import interior_point
 from qreg.solvers.mm import mm
 from qreg.solvers.newton import NewtonSolver
-from qreg.solvers.plain import is_tall, solve_plain
+from qreg.solvers.plain import solve_plain
 from qreg.solvers.problem import Fit, Problem, Settings
 from qreg.solvers.program import LassoProgram, Program
 from qreg.solvers.simplex import SimplexSolver
@@ -108,7 +109,8 @@ def solve_from(start: Floats | None, working: Working, settings: Settings) -> So
     method = settings.method if p else "simplex"
     if isinstance(working.loss, HingeLoss) and method == "auto":
         tall = is_tall(working.x.n_rows * len(working.loss.hinges.low), p)
-        if isinstance(working.x, Predictors) and (tall or p <= _BROAD):
+        at_hand = isinstance(working.x, Predictors) and not hasattr(working.problem, "solver")
+        if at_hand and (tall or p <= _BROAD):
             return solve_plain(working, settings, start)
         if start is None and (tall or p > _BROAD):
             method = "interior_point"

@@ -151,7 +151,9 @@ class NewtonSolver(Solver):
         """
         theta = self.theta[params]
         if ahead:
-            guess = penalty.extrapolated(theta, ahead * self.last_move[params])
+            move = ahead * self.last_move[params]
+            move[self.hessian.flat()] = 0  # as under separation, where it would run away
+            guess = penalty.extrapolated(theta, move)
             if self._search(penalty, params, theta, guess, (1.0,)):
                 theta = guess
         gradient = self._gradient(params) if ahead or self.bounds else self.gradient[params]
@@ -187,7 +189,12 @@ class NewtonSolver(Solver):
         return max(self.working.scale, 1e3 * self._yardstick() * (self.loss.degree == 2))
 
     def _search(
-        self, penalty: BlockPenalty, params: Ints, theta: Floats, target: Floats, steps: tuple[float, ...] = _STEPS
+        self,
+        penalty: BlockPenalty,
+        params: Ints,
+        theta: Floats,
+        target: Floats,
+        steps: tuple[float, ...] = _STEPS,
     ) -> float:
         """Move towards ``target`` by the first step that lowers the objective. Return it, or 0."""
         direction = target - theta

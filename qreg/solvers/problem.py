@@ -1,7 +1,7 @@
 """What the solvers are asked, and what they answer, both in the user's units."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +25,11 @@ class Layout(NamedTuple):
     offsets: bool = False
 
     @classmethod
+    @lru_cache(maxsize=4)
     def full(cls, n_columns: int, n_predictors: int = 1) -> "Layout":
         """Every column in every predictor, one predictor after another."""
         predictor, column = np.divmod(np.arange(n_columns * n_predictors), n_columns)
+        column.flags.writeable = predictor.flags.writeable = False
         return cls(column, predictor, n_predictors)
 
     def eta(self, x: Floats, params: Floats) -> Floats:
@@ -106,7 +108,8 @@ class Problem:
     @cached_property
     def is_whole(self) -> bool:
         """Whether the rows are all those of x, in order."""
-        return np.array_equal(self.rows, np.arange(self.x.shape[0]))
+        n = self.x.shape[0]
+        return len(self.rows) == n and not np.count_nonzero(self.rows != np.arange(n))
 
 
 class Grouping(NamedTuple):

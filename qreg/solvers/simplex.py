@@ -15,10 +15,13 @@ import numpy as np
 from scipy import linalg
 
 from qreg._cython.blocks import BlockPenalty
+from qreg._cython.predictors import Predictors
 from qreg._cython.rows import check_sides, hinge_sums, within
 from qreg._cython.simplex import Outcome, Simplex
+from qreg._cython.survey import Survey
 from qreg._typing import Bools, Floats, Ints
 from qreg.losses.base import HingeLoss
+from qreg.solvers.approach import approach
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.problem import Settings
 from qreg.solvers.program import Program, constant_fit
@@ -26,6 +29,7 @@ from qreg.solvers.working import Working
 
 JITTER = 1e-10
 SLOPE_TOL = 1e-12
+_TALL = 15_000  # rows
 _NONE = np.empty(0, dtype=np.intp)
 _NOISE = np.random.default_rng(0).uniform(-1, 1, 1 << 16)
 
@@ -115,6 +119,8 @@ class SimplexSolver(Solver):
         if len(self.basis.params) and len(blocks) < penalty.n_blocks:
             basic = np.searchsorted(penalty.starts, self.basis.params, side="right") - 1
             blocks = np.union1d(blocks, basic)
+        if n > _TALL and len(blocks) and isinstance(self.x, Predictors):
+            self._approach(*penalty.take(blocks))
         near, count = np.zeros(n, dtype=bool), self._rows_needed()
         while len(blocks):
             rows = self._nearest(near, count)
@@ -133,6 +139,19 @@ class SimplexSolver(Solver):
             if len(strays) < count:
                 near[strays] = True
         return n_iter
+
+    def _approach(self, penalty: BlockPenalty, params: Ints) -> None:
+        """Jump ahead by Newton steps, if pivots would cross many more rows than they look at."""
+        working, x, n = self.working, self.x, self.program.n_rows
+        violations = penalty.violations(self.theta[params], self.gradient[params])
+        if n < 300 * len(params) or violations @ violations * n < 16 * len(params) * self.noise**2:
+            return
+        part = Predictors(x.matrices, x.column[params], x.predictor[params], x.lengths)
+        hinges = self.program.hinges
+        survey = Survey(part, working.y, working.weights, hinges, working.scale, self.jitter)
+        self.theta[params] = approach(survey, self.theta[params], n, self.noise, penalty)
+        self.start_at(self.theta)
+        self._recompute()
 
     def _rows_needed(self) -> int:
         n, size = self.program.n_rows, np.count_nonzero(self.theta) + 1

@@ -41,37 +41,16 @@ class Working:
         plain, self.units = group is None, None
         if standardize and not plain:
             self.loss, self.units = problem.loss.standardized()
-        group = np.full(problem.n_params, -1) if group is None else group
-        self.stretch = np.full(group.max(initial=-1) + 1, 1.0 if standardize else np.nan)
-
-        layout = problem.layout
-        varies = layout.column != problem.constant
+        if group is None:
+            group, self.stretch = np.full(problem.n_params, -1), np.empty(0)
+        else:
+            self.stretch = np.full(group.max(initial=-1) + 1, 1.0 if standardize else np.nan)
         self.floating = _floating(problem, group)
-        codings: dict[bytes, Coding] = {}
-        self.parts: list[Part] = []
-        count = 0
-        for h in range(layout.n_predictors):
-            params = (layout.predictor == h).nonzero()[0]
-            own = group[params]
-            sizes = own if plain else np.bincount(own + 1)[own + 1] * (own >= 0)
-            params = params[np.lexsort((varies[params], own, sizes))]
-            columns, own = layout.column[params], group[params]
-            key = columns.tobytes() + (own < 0).tobytes() + (own[1:] != own[:-1]).tobytes()
-            key += b"" if standardize else self.stretch[own[own >= 0]].tobytes()
-            if key not in codings:
-                codings[key] = self._code(columns, own, standardize)
-            kept = codings[key].kept
-            if h == 0 and self.floating.size:
-                kept = kept[~np.isin(params[kept], self.floating[0])]
-            if not standardize:
-                grouped = kept[own[kept] >= 0]
-                self.stretch[own[grouped]] = codings[key].scales[grouped]
-            self.parts.append(Part(codings[key], params, kept, np.arange(count, count + len(kept))))
-            count += len(kept)
-
+        self.parts = self._make_parts(group, standardize)
         column = np.concatenate([part.kept for part in self.parts])
         predictor = np.arange(len(self.parts)).repeat([len(part.kept) for part in self.parts])
-        self.starts, self.group = np.arange(count + 1), np.full(count, -1)
+        count = len(column)
+        self.starts, self.group = np.arange(count + 1), group[:count]
         if not plain:
             self.stretch[np.isnan(self.stretch)] = 1.0
             order = self._form_blocks(np.concatenate([group[p.params[p.kept]] for p in self.parts]))
@@ -79,6 +58,35 @@ class Working:
         kind: Any = SparsePredictors if sparse.issparse(problem.x) else Predictors
         self.x: Predictors = kind([part.coding.z for part in self.parts], column, predictor)
         self._place_response()
+
+    def _make_parts(self, group: Ints, standardize: bool | str) -> list[Part]:
+        """Code each predictor's columns. Predictors with the same columns share one copy."""
+        layout, grouped = self.problem.layout, len(self.stretch) > 0
+        varies = layout.column != self.problem.constant
+        codings: dict[bytes, Coding] = {}
+        parts, count = [], 0
+        for h in range(layout.n_predictors):
+            params = (layout.predictor == h).nonzero()[0]
+            if len(params) > 1:
+                own = group[params]
+                sizes = np.bincount(own + 1)[own + 1] * (own >= 0) if grouped else own
+                params = params[np.lexsort((varies[params], own, sizes))]
+            columns, own = layout.column[params], group[params]
+            key = columns.tobytes()
+            if grouped:
+                key += (own < 0).tobytes() + (own[1:] != own[:-1]).tobytes()
+                key += b"" if standardize else self.stretch[own[own >= 0]].tobytes()
+            if key not in codings:
+                codings[key] = self._code(columns, own, standardize)
+            kept = codings[key].kept
+            if h == 0 and self.floating.size:
+                kept = kept[~np.isin(params[kept], self.floating[0])]
+            if not standardize:
+                shrunk = kept[own[kept] >= 0]
+                self.stretch[own[shrunk]] = codings[key].scales[shrunk]
+            parts.append(Part(codings[key], params, kept, np.arange(count, count + len(kept))))
+            count += len(kept)
+        return parts
 
     def _form_blocks(self, group: Ints) -> Ints:
         """Bring each group's parameters together, and return their new order."""
@@ -108,8 +116,9 @@ class Working:
         self.shift = float(sample[len(sample) // 2]) if movable else 0.0
         self.y = y - self.shift
         sizes = np.abs(sample - self.shift)
-        sizes = np.sort(sizes[sizes > 0])
-        typical = sizes[len(sizes) // 2] if len(sizes) else np.abs(self.y).max() or 1
+        sizes.sort()
+        moved = np.count_nonzero(sizes)
+        typical = sizes[moved // 2 - moved] if moved else np.abs(self.y).max() or 1
         self.scale = float(self.loss.predictor_scale(y, self.weights) or typical)
 
     def with_loss(self, loss: Loss) -> "Working":
@@ -137,7 +146,7 @@ class Working:
         """Return parameters that make each predictor with an intercept equal to its value."""
         theta = np.zeros(self.x.n_params)
         for part, value in zip(self.parts, values, strict=True):
-            if part.coding.has_constant and 0 in part.kept[:1]:
+            if part.coding.has_constant and len(part.kept) and part.kept[0] == 0:
                 theta[part.working[0]] = part.coding.sign * value
         return theta
 
@@ -145,8 +154,9 @@ class Working:
     def omitted(self) -> Bools:
         """The user's unpenalized parameters that were dropped as redundant."""
         out = np.zeros(self.problem.n_params, dtype=bool)
-        for coding, params, _, _ in self.parts:
-            out[params] = ~coding.live & (coding.group < 0)
+        for coding, params, kept, _ in self.parts:
+            if len(kept) < len(params):
+                out[params] = ~coding.live & (coding.group < 0)
         return out
 
     def to_params(self, theta: Floats) -> Floats:
@@ -157,8 +167,10 @@ class Working:
         """Return the change in the user's parameters for each column of working changes."""
         out = np.empty((self.problem.n_params, theta.shape[1]))
         for h, (coding, params, kept, working) in enumerate(self.parts):
-            spread = np.zeros((len(params), theta.shape[1]))
-            spread[kept] = theta[working]
+            spread = values = theta.take(working, axis=0)
+            if len(kept) < len(params):
+                spread = np.zeros((len(params), theta.shape[1]))
+                spread[kept] = values
             out[params] = coding.to_original(spread, shift if h == 0 else 0.0)
         if self.units is not None:
             out /= self.units[self.problem.layout.predictor, None]

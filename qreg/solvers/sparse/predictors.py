@@ -67,6 +67,11 @@ class SparsePredictors:
         gram = self.part(params, rows).gram(hessian[0, 0, rows])
         return gram[params.searchsorted(left)][:, params.searchsorted(right)].toarray(order="C")
 
+    def squared_lengths(self, transform: Floats) -> Floats:
+        bands = self.bands(np.arange(self.n_rows), self.n_params)
+        mixed = (self.submatrix(band, self.everything) @ transform for band in bands)
+        return np.concatenate([np.einsum("ij,ij->i", each, each) for each in mixed])
+
     def add_gram(self, hessian: Floats, rows: Ints, left: Ints, right: Ints, out: Floats) -> None:
         out += self.gram(hessian, rows, left, right)
 
