@@ -48,10 +48,11 @@ class Case(NamedTuple):
     others: tuple[str, ...] = ()  # timed for context only
     alpha_min_ratio: float = 0.01
 
-    def job(self, seed: int, q: float | None) -> Job:
+    def job(self, seed: int, q: float | None, ties: bool) -> Job:
         """Draw the problem; `q` replaces the level of a task that has just one."""
         task = TASKS[self.task]
         y, x, groups = PROBLEMS[self.problem](seed=seed)
+        y = y.round() if ties else y
         levels = np.atleast_1d(q if q and np.isscalar(task.levels) else task.levels)
         job = Job(y, np.column_stack([np.ones(len(y)), x]), groups, levels, np.empty(0))
         if task.null_scores is None:
