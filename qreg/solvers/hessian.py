@@ -32,11 +32,6 @@ class Hessian:
         self.size, self.curvature = new, curvature
         return self.matrix
 
-    def flat(self) -> Ints:
-        """Return the positions of the parameters in which the loss has all but no curvature."""
-        diagonal = self.matrix.diagonal()[: self.size]
-        return (diagonal < 1e-5 * diagonal.max(initial=0)).nonzero()[0]
-
     def keep(self, positions: Ints) -> None:
         """Forget all but some of the parameters, given by rising positions in the list."""
         self._move(positions[positions < self.size], len(positions))

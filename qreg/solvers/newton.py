@@ -70,7 +70,8 @@ class NewtonSolver(Solver):
         if margin > 0:
             self._prune(penalty, margin)
         ahead = margin / self.last_margin if 0 < margin < 2 * self.last_margin else 0.0
-        self.last_margin = margin
+        # In a likelihood that separates, following the last move would run away.
+        self.last_margin = margin * self.loss.shifts
         while True:
             optimality = self.optimality(penalty)
             if optimality <= self.settings.tol or n_iter >= limit or stalled:
@@ -151,9 +152,7 @@ class NewtonSolver(Solver):
         """
         theta = self.theta[params]
         if ahead:
-            move = ahead * self.last_move[params]
-            move[self.hessian.flat()] = 0  # as under separation, where it would run away
-            guess = penalty.extrapolated(theta, move)
+            guess = penalty.extrapolated(theta, ahead * self.last_move[params])
             if self._search(penalty, params, theta, guess, (1.0,)):
                 theta = guess
         gradient = self._gradient(params) if ahead or self.bounds else self.gradient[params]

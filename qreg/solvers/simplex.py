@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from qreg._cython.blocks import BlockPenalty
+from qreg._cython.blocks import BlockPenalty, Shape
 from qreg._cython.predictors import Predictors
 from qreg._cython.rows import check_sides, hinge_sums, within
 from qreg._cython.simplex import Outcome, Simplex
@@ -144,14 +144,17 @@ class SimplexSolver(Solver):
         """Jump ahead by Newton steps, if pivots would cross many more rows than they look at."""
         working, x, n = self.working, self.x, self.program.n_rows
         violations = penalty.violations(self.theta[params], self.gradient[params])
-        if n < 300 * len(params) or violations @ violations * n < 16 * len(params) * self.noise**2:
+        distance = violations @ violations * n / self.noise**2  # in standard errors, squared
+        if n < 300 * len(params) or (penalty.shape == Shape.LINEAR and distance < 4 * len(params)):
             return
         part = Predictors(x.matrices, x.column[params], x.predictor[params], x.lengths)
         hinges = self.program.hinges
         survey = Survey(part, working.y, working.weights, hinges, working.scale, self.jitter)
-        self.theta[params] = approach(survey, self.theta[params], n, self.noise, penalty)
-        self.start_at(self.theta)
-        self._recompute()
+        start = self.theta[params]
+        if (moved := approach(survey, start, n, self.noise, penalty)) is not start:
+            self.theta[params] = moved
+            self.start_at(self.theta)
+            self._recompute()
 
     def _rows_needed(self) -> int:
         n, size = self.program.n_rows, np.count_nonzero(self.theta) + 1
