@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qreg._typing import Floats
-from qreg.inference.linearization import Linearization, QuantileLinearization, linearize
+from qreg.inference.linearization import Linearization, QuantileLinearization, Rows, linearize
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.losses.composite import CompositeLoss, SmoothedCompositeLoss
 from qreg.losses.quantile import CheckLoss
@@ -17,7 +17,6 @@ class CompositeLinearization(Linearization):
     """Its meat is the scores' own variance, so it holds even if the slopes differ by quantile."""
 
     def __init__(self, problem: Problem, params: Floats) -> None:
-        super().__init__(problem, params)
         loss, layout = problem.loss, problem.layout
         assert isinstance(loss.target, CompositeLoss)
         self.levels, self.mixing = np.array(loss.target.levels), loss.target.hinges.mixing
@@ -37,26 +36,39 @@ class CompositeLinearization(Linearization):
             self._cautions.append(pieces.caveats())
             if isinstance(pieces, QuantileLinearization):
                 self._on_fit[k] = pieces.on_fit
+            del pieces  # each holds a copy of the design
+        super().__init__(problem, params)
 
     @cached_property
     def gradient(self) -> Floats:
-        problem = self.problem
+        return self.gradient_at(slice(None))
+
+    def gradient_at(self, rows: Rows) -> Floats:
+        problem = self.problem if isinstance(rows, slice) else self.problem.take(rows)
+        eta = problem.eta(self.params)
         if isinstance(problem.loss, SmoothLoss):
-            return problem.loss.derivatives(problem.y, self.eta).gradient
-        slopes = (problem.y < self.mixing @ self.eta) - self.levels[:, None]
-        return self.mixing.T @ (slopes * ~self._on_fit) / len(self.levels)
+            return problem.loss.derivatives(problem.y, eta).gradient
+        slopes = (problem.y < self.mixing @ eta) - self.levels[:, None]
+        return self.mixing.T @ (slopes * ~self._on_fit[:, rows]) / len(self.levels)
 
     def score_variance(self) -> Floats:
         """An interpolated row has no side, and counts with the variance that a side would have."""
         if isinstance(self.problem.loss, SmoothLoss):
             return super().score_variance()
-        unseen = self._on_fit * (self.levels * (1 - self.levels))[:, None] / len(self.levels)
-        outer = self.gradient[:, None] * self.gradient + self._mixed(unseen)
-        return self.gram(outer * self.squared_weights)
+        unseen = (self.levels * (1 - self.levels))[:, None] / len(self.levels)
+
+        def outer(rows: Rows) -> Floats:
+            gradient, extra = self.gradient_at(rows), self._mixed(self._on_fit[:, rows] * unseen)
+            return (gradient[:, None] * gradient + extra) * self.squared_weights[rows]
+
+        return self.banded_gram(outer)
 
     @cached_property
     def curvature(self) -> Floats:
-        return self._mixed(np.array(self._densities))
+        return self.curvature_at(slice(None))
+
+    def curvature_at(self, rows: Rows) -> Floats:
+        return self._mixed(np.array([each[rows] for each in self._densities]))
 
     def pooled_curvature(self) -> Floats:
         return self._mixed(np.array(self._pooled))

@@ -75,6 +75,7 @@ def row_densities(
     scale = _local_scale(x, whitener, np.log(np.abs(resid[off_fit])), shares, used, n)
     scaled = resid / scale
     level, width = difference_quotient(scaled[off_fit], shares, n, q)
+    del shares  # to make room for the leverages
     pull = _PRIOR_ROWS / (n * level * width)
     return blended_kernel(scaled, scale, weights, used, _leverages(x, whitener), width, level, pull)
 

@@ -58,6 +58,9 @@ class DevianceLinearization(LikelihoodLinearization):
     def curvature(self) -> Floats:
         return self.terms.observed[None, None]
 
+    def curvature_at(self, rows: Any) -> Floats:
+        return self.curvature[..., rows]
+
     @property
     def information(self) -> Floats:
         return self.terms.expected[None, None]

@@ -1,6 +1,6 @@
 """A fit as an M-estimator: its rows' scores, and the Hessian that turns them into errors."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, singledispatch
 
 import numpy as np
@@ -17,6 +17,9 @@ from qreg.solvers.problem import Problem
 from qreg.solvers.sparse.cholesky import Cholesky
 from qreg.solvers.sparse.predictors import is_broad
 
+Rows = Ints | slice
+
+_ALL = slice(None)
 _FEW_BEYOND = 5
 
 
@@ -31,9 +34,15 @@ class Linearization:
         self.problem, self.params = problem, params
         self.working = plain_working(problem)
         self.x, self.weights = self.working.x, problem.weights
-        self.eta = problem.eta(params)
-        self.squared_weights = self.weights**2 / problem.counts
-        self.effective_rows = 1 / self.squared_weights.sum()
+        self.effective_rows = 1 / float(self.weights @ (self.weights / problem.counts))
+
+    @cached_property
+    def squared_weights(self) -> Floats:
+        return self.weights**2 / self.problem.counts
+
+    @cached_property
+    def eta(self) -> Floats:
+        return self.problem.eta(self.params)
 
     @cached_property
     def gradient(self) -> Floats:
@@ -51,12 +60,22 @@ class Linearization:
 
     def hessian(self) -> Floats:
         """Return the Hessian of the expected loss."""
-        return self.gram(self.curvature * self.weights)
+        return self.banded_gram(lambda rows: self.curvature_at(rows) * self.weights[rows])
 
     def score_variance(self) -> Floats:
         """Return the variance of the mean gradient, for independent rows."""
-        outer = self.gradient[:, None] * (self.gradient * self.squared_weights)
-        return self.gram(outer) * self.inflation
+
+        def outer(rows: Rows) -> Floats:
+            gradient = self.gradient_at(rows)
+            return gradient[:, None] * (gradient * self.squared_weights[rows])
+
+        return self.banded_gram(outer) * self.inflation
+
+    def gradient_at(self, rows: Rows) -> Floats:
+        return self.gradient[:, rows]
+
+    def curvature_at(self, rows: Rows) -> Floats:
+        return self.curvature[..., rows]
 
     def caveats(self) -> list[str]:
         """Return reasons to doubt any standard errors of this fit."""
@@ -77,6 +96,17 @@ class Linearization:
             return self.x.z.gram(curvature[0, 0])
         every = self.x.everything
         return self.x.gram(curvature, np.arange(self.x.n_rows), every, every)
+
+    def banded_gram(self, curvature: Callable[[Rows], Floats]) -> Floats:
+        """The same for a C that is made band by band, if the rows are many."""
+        if not self.working.is_long:
+            return self.gram(curvature(_ALL))
+        every = self.x.everything
+        grams = (
+            x.gram(curvature(rows), np.arange(len(rows)), every, every)
+            for rows, x in self.working.bands()
+        )
+        return sum(grams, np.zeros((len(every), len(every))))
 
     def bands(self, width: int = 0) -> Iterable[Ints]:
         """Split the rows, so that their scores or ``width`` numbers each take little memory."""
@@ -110,13 +140,24 @@ class SmoothLinearization(Linearization):
     def curvature(self) -> Floats:
         return self.rows.hessian
 
+    def gradient_at(self, rows: Rows) -> Floats:
+        return self.gradient if isinstance(rows, slice) else self._band(rows).gradient
+
+    def curvature_at(self, rows: Rows) -> Floats:
+        return self.curvature if isinstance(rows, slice) else self._band(rows).hessian
+
+    def _band(self, rows: Ints) -> Derivatives:
+        part = self.problem.take(rows)
+        assert isinstance(part.loss, SmoothLoss)
+        return part.loss.derivatives(part.y, part.eta(self.params))
+
 
 class QuantileLinearization(Linearization):
     """For the check loss, and for smoothings too narrow to estimate a density by themselves."""
 
     def __init__(self, problem: Problem, params: Floats, q: float) -> None:
         super().__init__(problem, params)
-        self.q, self.resid = q, problem.y - self.eta[0]
+        self.q, self.resid = q, problem.y - problem.eta(params)[0]
         first_row = dense_row(problem.x, problem.rows[0])[problem.layout.column]
         terms = np.abs(problem.y) + np.abs(first_row) @ np.abs(params)
         self.on_fit: Bools = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms

@@ -6,11 +6,13 @@ A loss compares the response ``y``, of shape (rows,), with linear predictors ``e
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qreg._typing import Bools, Floats, Ints
+
+Self = TypeVar("Self", bound="Loss")
 
 
 class Derivatives(NamedTuple):
@@ -62,7 +64,7 @@ class Loss(ABC):
         """Return the loss in predictors of like size, and what each was multiplied by, if any."""
         return self, None
 
-    def take(self, rows: Ints) -> "Loss":
+    def take(self: Self, rows: Ints) -> Self:
         """Return the loss for some of its rows, if it holds a number for each, like an offset."""
         return self
 

@@ -3,11 +3,11 @@
 Predictor 0 is the fit at the first level, and predictor k is the gap from fit k − 1 up to fit k.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qreg._typing import Floats
+from qreg._typing import Floats, Ints
 from qreg.losses.base import Derivatives, HingeLoss, Hinges, SmoothLoss
 
 
@@ -45,6 +45,9 @@ class OrderedSmoothLoss(SmoothLoss):
     @property
     def degree(self) -> int:
         return self.parts[0].degree
+
+    def take(self, rows: Ints) -> "OrderedSmoothLoss":
+        return replace(self, multipliers=self.multipliers[:, rows])
 
     def forces(self, eta: Floats) -> Floats:
         """Return the push on each gap, which is also the next estimate of its multiplier."""

@@ -5,7 +5,6 @@ from functools import lru_cache, singledispatch
 import numpy as np
 
 from qreg._cython.blocks import BlockPenalty
-from qreg._cython.predictors import Predictors
 from qreg._typing import Floats
 from qreg.exceptions import ConvergenceWarning, warn
 from qreg.losses.base import HingeLoss, Loss, SmoothLoss
@@ -24,6 +23,7 @@ from qreg.solvers.program import LassoProgram, Program
 from qreg.solvers.simplex import SimplexSolver
 from qreg.solvers.sparse.choice import broad_solver
 from qreg.solvers.sparse.predictors import is_broad
+from qreg.solvers.streamed import banded_newton
 from qreg.solvers.working import Working
 
 APPROXIMATE = {"interior_point": interior_point, "admm": admm, "mm": mm, "cd": coordinate_descent}
@@ -109,11 +109,12 @@ def solve_from(start: Floats | None, working: Working, settings: Settings) -> So
     method = settings.method if p else "simplex"
     if isinstance(working.loss, HingeLoss) and method == "auto":
         tall = is_tall(working.x.n_rows * len(working.loss.hinges.low), p)
-        at_hand = isinstance(working.x, Predictors) and not hasattr(working.problem, "solver")
-        if at_hand and (tall or p <= _BROAD):
+        if working.is_dense and (tall or p <= _BROAD):
             return solve_plain(working, settings, start)
         if start is None and (tall or p > _BROAD):
             method = "interior_point"
+    if isinstance(working.loss, SmoothLoss) and working.is_long and working.has_intercept.all():
+        return banded_newton(working, settings, start).solve(BlockPenalty.none(p))
     return solve_by(method, make_solver(working, settings, start), BlockPenalty.none(p))
 
 

@@ -1,6 +1,7 @@
 """A problem in the coordinates that the solvers work in."""
 
 import copy
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from qreg.solvers.problem import Problem
 from qreg.solvers.sparse.coding import SparseCoding
 from qreg.solvers.sparse.predictors import SparsePredictors
 
+_BAND = 4096
 _SAMPLE = 2000  # rows that suffice for a rough centre and scale
 
 
@@ -120,6 +122,26 @@ class Working:
         moved = np.count_nonzero(sizes)
         typical = sizes[moved // 2 - moved] if moved else np.abs(self.y).max() or 1
         self.scale = float(self.loss.predictor_scale(y, self.weights) or typical)
+
+    def bands(self) -> Iterator[tuple[Ints, Predictors]]:
+        """Yield a few thousand dense rows at a time, with a copy of their columns."""
+        x = self.x
+        for first in range(0, x.n_rows, _BAND):
+            last = min(first + _BAND, x.n_rows)
+            copies = {id(each): each for each in x.matrices}
+            copies = {key: np.asfortranarray(each[first:last]) for key, each in copies.items()}
+            matrices = [copies[id(each)] for each in x.matrices]
+            yield np.arange(first, last), Predictors(matrices, x.column, x.predictor)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the rows are dense, at hand, and so many that they are best taken in `bands`."""
+        return self.is_dense and self.x.n_rows > 10 * _BAND
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether ``x`` holds all the rows, and neither sparsely nor as a sketch of partitions."""
+        return isinstance(self.x, Predictors) and not hasattr(self.problem, "solver")
 
     def with_loss(self, loss: Loss) -> "Working":
         """Return the same columns under another loss of the same kind."""

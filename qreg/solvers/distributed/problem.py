@@ -13,7 +13,7 @@ from qreg.design.distributed.refusal import Remote, refuse
 from qreg.losses.base import Loss, SmoothLoss
 from qreg.robust import robust_scale
 from qreg.solvers.base import Solution, Solver
-from qreg.solvers.distributed.newton import PartitionedNewton
+from qreg.solvers.distributed.newton import partitioned_newton
 from qreg.solvers.distributed.simplex import PartitionedSimplex
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.path import Path
@@ -78,7 +78,7 @@ class Sketch(Problem):
 
     def solver(self, working: Working, settings: Settings, start: Floats | None) -> Solver:
         """Return the solver that `make_solver` gives for this problem."""
-        kind = PartitionedNewton if isinstance(working.loss, SmoothLoss) else PartitionedSimplex
+        kind = partitioned_newton if isinstance(working.loss, SmoothLoss) else PartitionedSimplex
         return kind(working, settings, self.partitions, start)
 
 
