@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from types import FrameType
 
 _MOST_NAMES = 8
+_MOST_CHOICES = 24  # more than any call has options
 
 
 class QregWarning(UserWarning):
@@ -47,11 +48,11 @@ def _is_internal(frame: FrameType) -> bool:
     return package in ("qreg", "patsy", "functools", "contextlib")
 
 
-def listing(names: Iterable[object]) -> str:
+def listing(names: Iterable[object], most: int = _MOST_NAMES) -> str:
     """Quote some names, cutting a long list short."""
     quoted = [repr(name) for name in names]
-    more = len(quoted) - _MOST_NAMES
-    return ", ".join(quoted[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+    more = len(quoted) - most
+    return ", ".join(quoted[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def suggestion(name: object, valid: Iterable[object]) -> str:
@@ -61,4 +62,4 @@ def suggestion(name: object, valid: Iterable[object]) -> str:
     close = same or difflib.get_close_matches(str(name), known, n=3)
     if close:
         return f"Did you mean {' or '.join(repr(known[each]) for each in close)}?"
-    return f"The choices are {listing(known.values())}."
+    return f"The choices are {listing(known.values(), _MOST_CHOICES)}."

@@ -14,7 +14,7 @@ from qreg.exceptions import suggestion
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# What quantreg, glmnet and scikit-learn call our options.
+# What statsmodels, quantreg, glmnet and scikit-learn call our options and their values.
 _SYNONYMS = {
     "tau": "q",
     "quantile": "q",
@@ -26,6 +26,18 @@ _SYNONYMS = {
     "random_state": "rng",
     "seed": "rng",
     "sample_weight": "weights",
+    **dict.fromkeys(["HC0", "HC1", "HC2", "HC3", "robust", "ker"], "sandwich"),
+    "nonrobust": "iid",
+}
+_OTHER_ERRORS = "Call get_robustcov_results(cov_type, ...) on the refit."
+_ALL_QUANTILES = "QRCM fits all quantiles at once. For one of them, use "
+# Options that belong to a later call.
+_ELSEWHERE = {
+    ("refit", "cov_type"): _OTHER_ERRORS,
+    ("refit", "cov_kwds"): _OTHER_ERRORS,
+    ("QRCM.fit", "q"): _ALL_QUANTILES + "the results' at(q) or predict(new, q).",
+    ("QRCM.fit_regularized", "q"): _ALL_QUANTILES + "refit().at(q) or predict(new, q).",
+    ("QRCM.fit_path", "q"): _ALL_QUANTILES + "a fit's refit().at(q) or predict(new, q).",
 }
 
 
@@ -67,7 +79,7 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return one of some names."""
     if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"There is no {name} {value!r}. {suggestion(value, choices)}")
+        raise ValueError(f"There is no {name} {value!r}. {_nearest(value, choices)}")
     return value
 
 
@@ -101,17 +113,43 @@ def refuse_unknown(call: str, given: Collection[str], known: Collection[str]) ->
     """Refuse a misspelt option, naming the nearest valid ones."""
     for name in given:
         if name not in known:
-            meant = _SYNONYMS[name] if _SYNONYMS.get(name) in known else name
-            raise TypeError(f"{call}() has no option {name!r}. {suggestion(meant, sorted(known))}")
+            advice = _ELSEWHERE.get((call, name)) or _nearest(name, sorted(known))
+            raise TypeError(f"{call}() has no option {name!r}. {advice}")
+
+
+def refuse_misfit(function: Callable[..., Any], args: tuple[Any, ...], options: Any) -> None:
+    """Refuse too few or too many arguments. Python's own error would name a private class."""
+    try:
+        inspect.signature(function).bind(*args, **options)
+    except TypeError as error:
+        raise TypeError(f"{_public_name(function, args)}(): {error}.") from None
 
 
 def spell_checked(function: Function) -> Function:
     """Make a function answer a misspelt keyword with the nearest valid ones."""
-    call = function.__qualname__.removesuffix(".__init__")
 
     @wraps(function)
     def checked(*args: Any, **options: Any) -> Any:
-        refuse_unknown(call, options, keywords(function))
-        return function(*args, **options)
+        if options and not options.keys() <= keywords(function):
+            refuse_unknown(_public_name(function, args), options, keywords(function))
+        try:
+            return function(*args, **options)
+        except TypeError:
+            refuse_misfit(function, args, options)
+            raise
 
     return cast(Function, checked)
+
+
+def _public_name(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
+    """A call as the user wrote it, whichever base class defines it."""
+    if function.__name__ == "__init__":
+        return type(args[0]).__name__
+    if args and isinstance(args[0], type):
+        return f"{args[0].__name__}.{function.__name__}"
+    return function.__name__
+
+
+def _nearest(name: object, known: Collection[str]) -> str:
+    synonym = _SYNONYMS.get(str(name))
+    return suggestion(synonym if synonym in known else name, known) if known else "It takes none."

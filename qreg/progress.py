@@ -16,7 +16,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from qreg.options import Function
+from qreg.options import Function, refuse_misfit
 
 Tick = Callable[[], None]
 
@@ -78,6 +78,9 @@ def with_progress(function: Function) -> Function:
         token = _call.set(call)
         try:
             return function(*args, **options)
+        except TypeError:
+            refuse_misfit(function, args, options)
+            raise
         finally:
             _call.reset(token)
             call.close()

@@ -58,7 +58,7 @@ class Factor:
             )
         values = _replay(self.expression, self.learnt, columns, n, quiet=False).data
         if self.levels is not None:
-            return _encode(values, self.levels, code)
+            return level_codes(values, self.levels, code)
         matrix = _matrix(values, code)
         if matrix.shape[1] != self.width:
             raise ValueError(f"{code!r} had {self.width} columns, but now has {matrix.shape[1]}.")
@@ -82,7 +82,7 @@ class Evaluated:
         learnt: list[Learnt] = []
 
         def learn(kind: type, /, *args: Any, **kwargs: Any) -> Any:
-            call = _Call(args, kwargs, len(keep))
+            call = TransformCall(args, kwargs, len(keep))
             rows = call.present & keep
             if not rows.any():
                 return pd.Series(np.nan, index=range(len(keep)))
@@ -90,7 +90,7 @@ class Evaluated:
             return call.apply(learnt[-1])
 
         result = expression.evaluate(columns, learn)
-        values = _checked(result, expression.code, len(keep))
+        values = checked_values(result, expression.code, len(keep))
         return cls(expression, tuple(learnt), values, isinstance(result, C))
 
     def response(self, rows: Ints | None) -> Floats:
@@ -125,7 +125,7 @@ class Evaluated:
                     DataWarning,
                 )
             _warn_of_twins(levels, code)
-            coded = _encode(values, levels, code)
+            coded = level_codes(values, levels, code)
         width = coded.shape[1] if levels is None else len(levels)
         first = np.flatnonzero(coded == coded[0]) if levels else np.arange(len(coded))
         trial = first[:_TRIAL_ROWS] if rows is None else rows[first[:_TRIAL_ROWS]]
@@ -152,10 +152,10 @@ def class_codes(response: C, rows: Ints | None, name: str) -> tuple[Floats, tupl
         refuse_infinite(values, name)
     classes = _levels(values, C(values, levels=response.levels))
     _warn_of_twins(classes, name)
-    return _encode(values, classes, name).astype(np.float64), classes
+    return level_codes(values, classes, name).astype(np.float64), classes
 
 
-class _Call:
+class TransformCall:
     """The arguments of a stateful transform, which is shown only rows with no missing value."""
 
     def __init__(self, args: tuple[Any, ...], kwargs: dict[str, Any], n: int) -> None:
@@ -200,7 +200,7 @@ def _replay(
     beyond = []
 
     def recall(kind: type, /, *args: Any, **kwargs: Any) -> Any:
-        call, state = _Call(args, kwargs, n), next(remaining)
+        call, state = TransformCall(args, kwargs, n), next(remaining)
         if isinstance(state, Spline) and (count := call.on(call.present, state.n_beyond)):
             beyond.append(f"{state.lower:g} to {state.upper:g}, in {n_rows(count)}")
         return call.apply(state)
@@ -208,10 +208,10 @@ def _replay(
     result = expression.evaluate(columns, recall)
     if beyond and not quiet:
         warn(f"{expression.code!r} is extrapolated beyond its range, {beyond[0]}.", DataWarning)
-    return _checked(result, expression.code, n)
+    return checked_values(result, expression.code, n)
 
 
-def _checked(result: Any, code: str, n: int) -> C:
+def checked_values(result: Any, code: str, n: int) -> C:
     """Return what an expression gave as a plain array of n rows, with the options of any C()."""
     contrast = levels = None
     while isinstance(result, C):
@@ -254,7 +254,8 @@ def _levels(values: Column, options: C) -> tuple[Hashable, ...]:
     return tuple(level for level in ordered if level in occurring)
 
 
-def _encode(values: Column, levels: tuple[Hashable, ...], code: str) -> Ints:
+def level_codes(values: Column, levels: tuple[Hashable, ...], code: str) -> Ints:
+    """Return each value's position among a factor's levels."""
     codes, seen = pd.factorize(values)
     found = pd.Index(seen).tolist()
     position = {level: k for k, level in enumerate(levels)}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from qreg._typing import Floats
 from qreg.design.columns import (
@@ -21,7 +22,7 @@ from qreg.design.columns import (
 from qreg.design.distributed.refusal import refuse_dask
 from qreg.design.memory import check_fits
 from qreg.design.rows import vector
-from qreg.design.sparse import Matrix, dense_column, largest_entries, sparse_constant
+from qreg.design.sparse import Matrix, dense_column, diagonal, largest_entries, sparse_constant
 from qreg.design.table import Table
 
 _SMALL = 2000
@@ -120,6 +121,23 @@ def refuse_extreme_in(matrix: Matrix, names: Sequence[str]) -> None:
     """Refuse the first of those columns."""
     for j in extreme_in(matrix):
         refuse_extreme(dense_column(matrix, j), [names[j]])
+
+
+def moments(exog: Matrix) -> tuple[Matrix, Floats]:
+    """Return X'X and X'1."""
+    return exog.T @ exog, exog.sum(axis=0)
+
+
+def spans_constant(gram: Matrix, sums: Floats, n: int) -> bool:
+    """Tell from the `moments` of n rows whether a combination of the columns is constant."""
+    lengths = np.sqrt(gram.diagonal())
+    scaling = diagonal(1 / np.where(lengths > 0, lengths, 1))
+    gram, sums = scaling @ gram @ scaling, scaling @ sums
+    if sparse.issparse(gram):
+        mix = lsqr(gram, sums, atol=1e-14, btol=1e-14, conlim=0)[0]
+    else:
+        mix = np.linalg.lstsq(gram, sums, rcond=None)[0]
+    return bool(n - mix @ (2 * sums - gram @ mix) < 1e-10 * n)
 
 
 def find_constant(exog: Matrix) -> int | None:

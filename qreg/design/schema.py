@@ -11,7 +11,6 @@ from pandas.api.types import is_list_like
 
 from qreg._typing import Floats
 from qreg.design.coding import FormulaCoding
-from qreg.design.constraints import linear_constraint
 from qreg.design.matrix import (
     MatrixCoding,
     as_floats,
@@ -75,7 +74,10 @@ class Schema:
             matrix = self._by_position(as_floats(new, "new data"))
         elif self._is_named(new):
             table = Table.of(self._narrowed(new))
-            return self._checked(self.coding.matrix(table, self.columns)), table.index
+            index = table.index
+            if index is None and self.formula is not None and isinstance(new, Mapping):
+                index = pd.RangeIndex(table.n)  # as in statsmodels
+            return self._checked(self.coding.matrix(table, self.columns)), index
         else:
             table = Table.of(new)
             matrix = self._by_position(table_matrix(table, list(table.data)))
@@ -175,10 +177,6 @@ class Schema:
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
         return {name: [j] for j, name in enumerate(self.names)} | self.terms
-
-    def linear_constraint(self, spec: Any) -> tuple[Floats, Floats]:
-        """Return the matrix R and the vector r of a hypothesis R β = r, given as to ``t_test``."""
-        return linear_constraint(spec, self.names)
 
 
 def _squeezed(name: str) -> str:

@@ -1,19 +1,13 @@
 """Models from formulas, by convention imported as ``qrf``."""
 
-from qreg.models.composite import CompositeQuantReg
-from qreg.models.coupled import CoupledExpectileReg
-from qreg.models.expectile import ExpectileReg
-from qreg.models.glm import GLM
-from qreg.models.multinomial import MNLogit
-from qreg.models.qrcm import QRCM
-from qreg.models.quantile import QuantReg
+import qreg as _qreg
 
 __all__ = ["cogper", "cqr", "expectreg", "glm", "mnlogit", "qrcm", "quantreg"]
 
-quantreg = QuantReg.from_formula
-expectreg = ExpectileReg.from_formula
-cogper = CoupledExpectileReg.from_formula
-cqr = CompositeQuantReg.from_formula
-qrcm = QRCM.from_formula
-glm = GLM.from_formula
-mnlogit = MNLogit.from_formula
+quantreg = _qreg.QuantReg.from_formula
+expectreg = _qreg.ExpectileReg.from_formula
+cogper = _qreg.CoupledExpectileReg.from_formula
+cqr = _qreg.CompositeQuantReg.from_formula
+qrcm = _qreg.QRCM.from_formula
+glm = _qreg.GLM.from_formula
+mnlogit = _qreg.MNLogit.from_formula

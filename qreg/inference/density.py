@@ -13,7 +13,7 @@ from qreg._typing import Bools, Floats
 from qreg.robust import quantiles
 from qreg.solvers.sparse.cholesky import Cholesky
 
-_PRIOR_ROWS = 4  # rows in the window that the location-scale density counts for
+PRIOR_ROWS = 4  # rows in the window that the location-scale density counts for
 _SIZE_RANGE = math.log(100)  # a residual's pull on the scale is bounded at this log ratio
 _Z = 1.959963984540054
 
@@ -76,8 +76,13 @@ def row_densities(
     scaled = resid / scale
     level, width = difference_quotient(scaled[off_fit], shares, n, q)
     del shares  # to make room for the leverages
-    pull = _PRIOR_ROWS / (n * level * width)
+    pull = PRIOR_ROWS / (n * level * width)
     return blended_kernel(scaled, scale, weights, used, _leverages(x, whitener), width, level, pull)
+
+
+def bounded(log_sizes: Floats) -> Floats:
+    """Limit the logarithms of some relative scales."""
+    return np.minimum(np.maximum(log_sizes, -_SIZE_RANGE), _SIZE_RANGE)
 
 
 def _whitener(gram: Floats) -> Any:
@@ -101,7 +106,7 @@ def _local_scale(
     if not signal > noise:
         return np.ones(x.n_rows)
     logs = x.apply(whitener @ (slopes * (1 - noise / signal)), x.everything)[0]
-    return np.exp(np.minimum(np.maximum(logs, -_SIZE_RANGE), _SIZE_RANGE))
+    return np.exp(bounded(logs))
 
 
 def _leverages(x: Any, whitener: Floats | Cholesky) -> Floats:

@@ -14,7 +14,7 @@ from qreg._typing import Bools, Floats
 from qreg.design.distributed.digests import Digest, exact_quantiles
 from qreg.design.distributed.partitions import Partitions, Rows
 from qreg.inference import density
-from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters
+from qreg.inference.estimators import Estimate, Fits, Sandwich, check_clusters, few_clusters
 from qreg.inference.linearization import Linearization, QuantileLinearization
 from qreg.losses.base import SmoothLoss
 from qreg.losses.quantile import CheckLoss
@@ -129,18 +129,14 @@ class _Residuals(NamedTuple):
         """What the regression of the log sizes needs: sums of 1 and of the size times z."""
         resid, off_fit = self(local)
         sizes = np.log(np.abs(np.where(off_fit, resid, 1))) - centre
-        sizes, shares = _bounded(sizes), local.weights * off_fit
+        sizes, shares = density.bounded(sizes), local.weights * off_fit
         return shares @ local.z, (shares * sizes) @ local.z, sizes ** np.c_[[1, 2]] @ shares
 
     def scaled(self, slopes: Floats, local: Local) -> tuple[Floats, Floats, Floats]:
         """Return them in each row's own scale, the weights of those off the fit, and the scales."""
         resid, off_fit = self(local)
-        scale = np.exp(_bounded(local.z @ slopes))
+        scale = np.exp(density.bounded(local.z @ slopes))
         return resid / scale, local.weights * off_fit, scale
-
-
-def _bounded(log_sizes: Floats) -> Floats:
-    return log_sizes.clip(-density._SIZE_RANGE, density._SIZE_RANGE)
 
 
 class _QuantileSums(NamedTuple):
@@ -177,7 +173,7 @@ class PartitionedQuantile(PartitionedLinearization, QuantileLinearization):
             return np.full_like(self.sums.squared_moments, np.nan)
         scaled, white = partial(self.residuals.scaled, self._scale_slopes()), self.whitener
         level, width = self._difference_quotient(scaled)
-        pull = density._PRIOR_ROWS / (self.effective_rows * level * width)
+        pull = density.PRIOR_ROWS / (self.effective_rows * level * width)
 
         def sums(local: Local) -> tuple[float, Floats, Floats]:
             resid, shares, scale = scaled(local)
@@ -233,8 +229,7 @@ class PartitionedCluster(Sandwich):
             return rows.total_by_label(labels, rows.summary.n, len)
 
         counts = tuple(map(count, range(-n_kinds, 0)))
-        if min(counts) < 2:
-            raise ValueError("groups must have at least two clusters, but all rows are in one.")
+        check_clusters(min(counts))
         return cls(rows, counts)
 
     def variance(self, fits: Fits) -> Floats:

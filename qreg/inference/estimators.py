@@ -268,6 +268,12 @@ class HAC(Sandwich):
         return f"Standard errors allow for autocorrelation, with maxlags={self.maxlags}."
 
 
+def check_clusters(count: int) -> None:
+    """Refuse a single cluster."""
+    if count < 2:
+        raise ValueError("groups must have at least two clusters, but all rows are in one.")
+
+
 def few_clusters(count: float) -> list[str]:
     """Return a caveat if there are too few clusters."""
     if count >= _FEW_CLUSTERS:

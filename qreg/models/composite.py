@@ -18,6 +18,7 @@ from qreg.models.levels import check_levels
 from qreg.models.quantile import QuantReg
 from qreg.models.shrinkage import parameter_vector
 from qreg.penalties import Penalty, as_penalty
+from qreg.progress import with_progress
 from qreg.results.composite import CompositeFitted, CompositeRegularized, Intercepts
 from qreg.results.regularized import Shrinkage
 from qreg.results.tables import Facts
@@ -36,7 +37,7 @@ def _at_levels(fit: Callable[..., Any]) -> Any:
             model._levels = tuple(sorted(check_levels(np.ravel(q).tolist()).tolist()))
         return fit(model, model._levels, **options)
 
-    return bound
+    return with_progress(bound)
 
 
 class CompositeQuantReg(Model):

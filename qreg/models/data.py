@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
 
@@ -18,6 +19,8 @@ Self = TypeVar("Self", bound="ModelData")
 class ModelData:
     """A response and a design, from arrays or from a formula."""
 
+    _has_classes: ClassVar[bool] = False  # whether the response is categorical
+
     @spell_checked
     def __init__(
         self,
@@ -28,7 +31,9 @@ class ModelData:
         freq_weights: Any = None,
         missing: str = "raise",
     ) -> None:
-        build: Callable[..., Design] = from_arrays
+        build: Callable[..., Design] = (
+            partial(from_arrays, classes=True) if self._has_classes else from_arrays
+        )
         if is_dask(exog):
             self.__class__, build = self._for_dask(), from_dask_arrays
         self._design = build(
@@ -64,8 +69,12 @@ class ModelData:
         missing : {"drop", "raise"}, default "drop"
             What to do with rows that lack a value.
         """
-        build: Callable[..., Design] = from_dask_formula if is_dask(data) else from_formula
-        model = cls.__new__(cls._for_dask() if is_dask(data) else cls)
+        build: Callable[..., Design] = (
+            partial(from_formula, classes=True) if cls._has_classes else from_formula
+        )
+        if is_dask(data):
+            cls, build = cls._for_dask(), from_dask_formula
+        model = cls.__new__(cls)
         model._design = build(
             formula,
             data,

@@ -33,6 +33,7 @@ _RANGES = {"Binomial": "from 0 to 1", "Poisson": "0 or more", "Gamma": "above 0"
 class LikelihoodModel(Model):
     """A model with a covariance of its own, and estimates that separation can make infinite."""
 
+    @with_progress
     def fit(self, *, cov_type: Any = None, **options: Any) -> Any:  # type: ignore[override]
         """Fit the model by maximum likelihood.
 

@@ -11,8 +11,9 @@ from qreg.models.base import Model
 from qreg.options import check_level
 from qreg.progress import with_progress
 from qreg.results.fitted import FittedResults
-from qreg.results.process import ProcessResults, RegularizedProcessResults
-from qreg.results.quantile import LevelResults
+from qreg.results.level import LevelResults
+from qreg.results.process.fitted import ProcessResults
+from qreg.results.process.regularized import RegularizedProcessResults
 from qreg.solvers.fitting import check_converged
 from qreg.solvers.process import fit_process, uncross
 

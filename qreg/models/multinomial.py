@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from qreg._typing import Floats, Ints
-from qreg.design import caller_namespace, from_arrays, from_formula
 from qreg.losses.base import Loss
 from qreg.losses.multinomial import MultinomialLoss
 from qreg.models.base import Model
 from qreg.models.glm import LikelihoodModel
 from qreg.models.shrinkage import parameter_vector, resolve
-from qreg.options import spell_checked
 from qreg.penalties import Grouped, Penalty, as_penalty
+from qreg.progress import with_progress
 from qreg.results.multinomial import ByClass, MultinomialFitted, MultinomialRegularized
 from qreg.results.parameters import Parameters
 from qreg.results.regularized import Shrinkage
@@ -55,47 +54,15 @@ class MNLogit(LikelihoodModel):
 
     _title = "Multinomial Logit"
     _Fitted, _Regularized = MultinomialFitted, MultinomialRegularized
+    _has_classes = True
     _first = 1  # the first class that has parameters
-
-    @spell_checked
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        *,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "raise",
-    ) -> None:
-        self._design = from_arrays(
-            endog, exog, weights=weights, freq_weights=freq_weights, missing=missing, classes=True
-        )
-
-    @classmethod
-    @spell_checked
-    @wraps(Model.from_formula, ["__doc__"], [])
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        weights: Any = None,
-        freq_weights: Any = None,
-        missing: str = "drop",
-    ) -> "MNLogit":
-        model = cls.__new__(cls)
-        options = {"weights": weights, "freq_weights": freq_weights, "missing": missing}
-        model._design = from_formula(
-            formula, data, subset, **options, namespace=caller_namespace(), classes=True
-        )
-        return model
 
     @property
     def classes(self) -> list[Any]:
         """The labels of the classes, in the order of their codes in ``endog``."""
         return list(self._design.schema.classes or ())
 
+    @with_progress
     @wraps(LikelihoodModel.fit)
     def fit(self, **options: Any) -> Any:  # type: ignore[override]
         return LikelihoodModel.fit(self._from_class(1), **options)

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from qreg._typing import Floats, Ints, Seed
 from qreg.exceptions import InferenceWarning, warn
@@ -16,6 +15,7 @@ from qreg.options import check_count, generator, spell_checked
 from qreg.progress import with_progress
 from qreg.results import tables
 from qreg.results.goodness import GoodnessOfFit
+from qreg.results.labels import labelled, new_data
 from qreg.results.lasting import Lasting
 from qreg.results.lazy import lazy_on_dask
 from qreg.results.listing import unlisted_notes
@@ -79,6 +79,7 @@ class Results(Shown, Lasting):
         """How the standard errors are estimated."""
         return self._estimator.name
 
+    @spell_checked
     def cov_params(self) -> Any:
         """Return the covariance matrix of the estimates, with NaN where `bse` is."""
         return self._parameters.label(self._covariance.matrix(), self._parameters.names)
@@ -93,8 +94,9 @@ class Results(Shown, Lasting):
         """The response less the fitted values."""
         return (self._problem.y - self.fittedvalues.T).T
 
+    @spell_checked
     @lazy_on_dask
-    def predict(self, exog: Any = None) -> Any:
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """Return predictions.
 
         Parameters
@@ -102,14 +104,16 @@ class Results(Shown, Lasting):
         exog : frame, dict, Series or array_like, optional
             New data: the formula's variables, or the columns of the design. The default is the
             rows that were fitted. A row with a missing value gets NaN.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
-        return _by_row(self.model._response(self._eta(x)), index)
+        x, index = self.model._rows(new_data(exog, transform))
+        return labelled(self.model._response(self._eta(x)), index)
 
     @property
     def df_model(self) -> float:
         """The degrees of freedom of the fit, not counting an intercept."""
-        return self._fit.df - (self._problem.constant is not None)
+        return self._fit.df - self._has_constant
 
     @property
     def df_resid(self) -> float:
@@ -132,15 +136,9 @@ class Results(Shown, Lasting):
         problem, layout = self._problem, self._problem.layout
         predictors = layout.predictor[layout.column == problem.constant]
         predictors = predictors if len(predictors) else np.unique(layout.predictor)
-        null = replace(
-            problem,
-            x=np.ones((problem.x.shape[0], 1)),
-            constant=0,
-            layout=Layout(np.zeros_like(predictors), predictors, layout.n_predictors),
-            loss=problem.loss.target,
-        )
-        baseline = fit_plain(null, Settings()).loss
-        return float(1 - target_losses(problem, [self._fit])[0] / baseline) if baseline else np.nan
+        layout = Layout(np.zeros_like(predictors), predictors, layout.n_predictors)
+        baseline = fit_plain(self._on_ones(layout), Settings()).loss
+        return float(1 - self._target_loss / baseline) if baseline else np.nan
 
     @spell_checked
     @with_progress
@@ -186,6 +184,20 @@ class Results(Shown, Lasting):
     def __repr__(self) -> str:
         facts = ", ".join(f"{name} {value}" for name, value in self._setting_facts())
         return f"<{type(self.model).__name__} results for {self.model.endog_names}. {facts}>"
+
+    def _on_ones(self, layout: Layout) -> Problem:
+        """The problem with a column of ones for its design, and without smoothing."""
+        problem = self._problem
+        ones = np.ones((problem.x.shape[0], 1))
+        return replace(problem, x=ones, constant=0, layout=layout, loss=problem.loss.target)
+
+    @property
+    def _target_loss(self) -> float:
+        return target_losses(self._problem, [self._fit])[0]
+
+    @property
+    def _has_constant(self) -> bool:
+        return self._problem.constant is not None
 
     def _eta(self, x: Floats) -> Floats:
         return self._problem.eta_at(x, self._fit.params)
@@ -255,7 +267,3 @@ class Results(Shown, Lasting):
         if not self.converged:
             notes.append("The fit did not converge, so these are not the optimal estimates.")
         return notes
-
-
-def _by_row(values: Floats, index: pd.Index | None) -> Any:
-    return values if index is None else pd.Series(values, index)

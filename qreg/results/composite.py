@@ -4,14 +4,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from qreg._typing import Ints
 from qreg.design import Schema
 from qreg.inference import composite  # noqa: F401  (registers this loss's sandwich)
-from qreg.options import check_level
+from qreg.options import check_level, spell_checked
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults, Prediction
+from qreg.results.labels import labelled, new_data
 from qreg.results.parameters import Parameters
 from qreg.results.regularized import RegularizedResults
 
@@ -61,22 +61,26 @@ class Composite(Results):
         """The degrees of freedom of the fit, not counting the intercepts."""
         return self._fit.df - len(self.q)
 
-    def predict(self, exog: Any = None) -> Any:
+    @spell_checked
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """Return predictions, with one column for each quantile.
 
         Parameters
         ----------
         exog : frame, dict, Series or array_like, optional
             New data. The default is the rows that were fitted.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(new_data(exog, transform))
         values = self.model._response(self._eta(x))
-        return values if index is None else pd.DataFrame(values, index, self.q)
+        return labelled(values, index, self.q)
 
 
 class CompositeFitted(Composite, FittedResults):
     """An unpenalized composite fit, with tests and intervals."""
 
+    @spell_checked
     def get_prediction(self, exog: Any = None, q: float | None = None) -> Prediction:
         """Return the predictions at one of the quantiles, with standard errors and limits.
 

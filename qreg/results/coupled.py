@@ -14,6 +14,7 @@ from qreg.design import Schema
 from qreg.options import check_choice, spell_checked
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults, Prediction
+from qreg.results.labels import labelled, new_data
 from qreg.results.parameters import Parameters
 from qreg.results.regularized import RegularizedResults
 from qreg.solvers.problem import Layout
@@ -101,10 +102,14 @@ class Coupled(Results):
     @property
     def df_model(self) -> float:
         """The degrees of freedom of the fit, not counting the two intercepts."""
+        if self._problem.n_params == len(PARTS) * self.model.exog.shape[1]:
+            return self._fit.df - len(PARTS) * self._has_constant
         return self._fit.df - np.count_nonzero(self.model._intercept)
 
     @spell_checked
-    def predict(self, exog: Any = None, which: str = "expectile") -> Any:
+    def predict(  # type: ignore[override]
+        self, exog: Any = None, which: str = "expectile", *, transform: bool = True
+    ) -> Any:
         """Return predictions.
 
         Parameters
@@ -113,10 +118,12 @@ class Coupled(Results):
             New data. The default is the rows that were fitted.
         which : {"expectile", "mean", "scale"}
             xᵀβ + xᵀφ, xᵀβ or xᵀφ.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(new_data(exog, transform))
         values = _mixture(which) @ self._eta(x)
-        return values if index is None else pd.Series(values, index)
+        return labelled(values, index)
 
     def _panels(self, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return dict(zip(PARTS, _by_part(frame), strict=True))
@@ -135,6 +142,7 @@ class CoupledFitted(Coupled, FittedResults):
         """The terms in the scale, apart from the intercept."""
         return self._terms_in("scale")
 
+    @spell_checked
     def get_prediction(self, exog: Any = None, which: str = "expectile") -> Prediction:
         """Return `predict` for the same arguments, with standard errors and confidence limits."""
         return self._prediction(exog, _mixture(which))

@@ -11,7 +11,7 @@ from qreg.design import Design
 from qreg.design.memory import check_fits
 from qreg.design.sparse import is_sparse_matrix
 from qreg.inference.bootstrap import Bootstrap
-from qreg.inference.estimators import HAC, IID, NID, Cluster, Sandwich
+from qreg.inference.estimators import HAC, IID, NID, Cluster, Sandwich, check_clusters
 from qreg.options import check_choice, check_count, generator, refuse_unknown
 
 _PLAIN = {"sandwich": Sandwich(), "nid": NID(), "iid": IID()}
@@ -78,18 +78,17 @@ def _clusters(design: Design, groups: Any) -> tuple[Design, tuple[Ints, ...]]:
     if groups is None:
         return design, ()
     source = design.source
-    columns = (source.table.aligned(each, "groups", source.rows) for each in _kinds(groups))
+    columns = (source.table.aligned(each, "groups", source.rows) for each in cluster_kinds(groups))
     labels = np.array([pd.factorize(pd.Series(each))[0] for each in columns])
     rows = np.where((labels < 0).any(axis=0), np.nan, np.arange(labels.shape[1]))
     design, rows = design.attach(rows, "groups")
     codes = tuple(pd.factorize(each)[0] for each in labels[:, rows.astype(np.intp)])
-    if any(each.max() < 1 for each in codes):
-        raise ValueError("groups must have at least two clusters, but all rows are in one.")
+    check_clusters(min(each.max() + 1 for each in codes))
     return design, codes
 
 
-def _kinds(groups: Any) -> list[Any]:
-    """One column or name for each kind of cluster."""
+def cluster_kinds(groups: Any) -> list[Any]:
+    """Return one column or name for each kind of cluster."""
     if isinstance(groups, pd.DataFrame):
         kinds = [column for _, column in groups.items()]
     elif isinstance(groups, list | tuple) and len(groups) <= 3:  # too short to be a column

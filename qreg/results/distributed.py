@@ -8,17 +8,17 @@ import numpy as np
 
 from qreg.design.distributed.partitions import Rows
 from qreg.design.distributed.refusal import refuse
+from qreg.design.matrix import moments
 from qreg.inference.distributed import PartitionedCluster, PartitionedEstimate
 from qreg.inference.estimators import Estimate, Sandwich
-from qreg.results import fitted, quantile, regularized
+from qreg.results import fitted, level, quantile, regularized
 from qreg.results.base import Results
-from qreg.results.cov_types import _kinds, choose_estimator
+from qreg.results.cov_types import choose_estimator, cluster_kinds
 from qreg.results.qrcm import fitted as qrcm
 from qreg.results.qrcm import regularized as penalized_qrcm
 from qreg.results.qrcm.theta import ThetaResults, n_flat
 from qreg.solvers.distributed.problem import PartitionedProblem
-from qreg.solvers.fitting import fit_plain
-from qreg.solvers.problem import Layout, Settings
+from qreg.solvers.problem import Layout
 
 _COMMON_VALUES = 20  # of the response, among which the most tied is looked for
 
@@ -36,7 +36,7 @@ def choose_dask_estimator(design: Any, cov_type: Any, options: Any) -> tuple[Any
     if np.ndim(groups) == 2 and not isinstance(groups, list | tuple):
         names = getattr(groups, "columns", None)
         groups = list(groups.T) if names is None else [groups[name] for name in names]
-    kinds = _kinds(groups)
+    kinds = cluster_kinds(groups)
     design, rows = design.labelled(kinds, "groups")
     return design, PartitionedCluster.of(rows, len(kinds))
 
@@ -51,20 +51,18 @@ class OnDask(Results):
         """The response less the fitted values, as a Dask array."""
         return self._problem.rows.lazy_array(lambda rows: rows.y) - self.fittedvalues
 
-    @cached_property
-    def prsquared(self) -> float:
-        """One less the ratio of the loss to that of a model with only an intercept."""
-        problem, layout = self._problem, self._problem.layout
-        predictors = layout.predictor[layout.column == problem.constant]
-        predictors = predictors if len(predictors) else np.unique(layout.predictor)
-        layout = Layout(np.zeros_like(predictors), predictors, layout.n_predictors)
-        null = PartitionedProblem.of(problem.rows.then(_only_ones), layout, problem.loss)
-        baseline = fit_plain(null, Settings()).loss
-        return 1 - self.loss / baseline if baseline else np.nan
-
     def gof(self, *_: Any, **__: Any) -> Any:
         """Not offered on Dask data."""
         refuse()
+
+    def _on_ones(self, layout: Layout) -> PartitionedProblem:
+        return PartitionedProblem.of(
+            self._problem.rows.then(_only_ones), layout, self._problem.loss
+        )
+
+    @property
+    def _target_loss(self) -> float:
+        return self.loss  # nothing is smoothed on Dask, so this needs no pass
 
     @property
     def _as_estimate(self) -> Estimate:
@@ -76,15 +74,12 @@ def _only_ones(rows: Rows) -> Rows:
 
 
 class FittedOnDask(OnDask, fitted.FittedResults):
-    def get_robustcov_results(self, cov_type: str = "sandwich", **options: Any) -> Any:
-        """Return the same fit with "sandwich" or "cluster" standard errors."""
-        design, estimator = choose_dask_estimator(self.model._design, cov_type, options)
-        if design is not self.model._design:
-            raise ValueError(
-                "groups is missing in rows that this model was fitted to. Drop those rows first, "
-                "or pass cov_type to fit, which drops them."
-            )
-        return self._with_estimator(estimator)
+    """An unpenalized fit to Dask data."""
+
+    _choose_estimator = staticmethod(choose_dask_estimator)  # type: ignore[assignment]
+
+    def _moments(self) -> Any:
+        return self._problem.rows.total(lambda rows: moments(rows.x))
 
 
 class RegularizedResults(OnDask, regularized.RegularizedResults):
@@ -124,7 +119,7 @@ class QuantileResults(FittedOnDask, quantile.QuantileResults):
     """An unpenalized quantile fit to Dask data."""
 
 
-class LevelResults(FittedOnDask, quantile.LevelResults):
+class LevelResults(FittedOnDask, level.LevelResults):
     """An unpenalized expectile fit to Dask data."""
 
 

@@ -1,5 +1,6 @@
 """The results of an unpenalized fit."""
 
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from qreg._typing import Floats
-from qreg.design.sparse import diagonal
+from qreg.design.matrix import moments, spans_constant
+from qreg.design.sparse import Matrix, diagonal
 from qreg.exceptions import listing
 from qreg.inference.covariance import Covariance
 from qreg.inference.estimators import Sandwich
@@ -34,11 +36,13 @@ class Prediction:
     def __init__(self, values: Floats, se: Floats, df: float, index: pd.Index | None) -> None:
         self.predicted_mean, self.se_mean, self._df, self._index = values, se, df, index
 
+    @spell_checked
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Return each prediction's lower and upper confidence limits, at level 1 − alpha."""
         half = half_width(self.se_mean, self._df, alpha)
         return np.column_stack([self.predicted_mean - half, self.predicted_mean + half])
 
+    @spell_checked
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions, standard errors and limits at level 1 − alpha, as a frame."""
         values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
@@ -50,12 +54,14 @@ class FittedResults(Results, WaldInference):
     """An unpenalized fit, with tests and intervals."""
 
     _origin: tuple[str, ...] = ()  # notes on how the model's terms were chosen
+    _choose_estimator = staticmethod(choose_estimator)
 
     @property
     def llf(self) -> float:
         """The asymmetric Laplace or asymmetric normal log-likelihood, its scale profiled out."""
         return self._criteria["llf"]
 
+    @spell_checked
     def get_prediction(self, exog: Any = None) -> Prediction:
         """Return `predict` for the same data, with standard errors and confidence limits."""
         return self._prediction(exog, self.model._response(np.eye(self._n_predictors)))
@@ -70,7 +76,7 @@ class FittedResults(Results, WaldInference):
         **options
             What ``fit`` takes in ``cov_kwds``, and for the bootstrap ``rng`` and ``n_jobs``.
         """
-        design, estimator = choose_estimator(self.model._design, cov_type, options)
+        design, estimator = self._choose_estimator(self.model._design, cov_type, options)
         if design is not self.model._design:
             raise ValueError(
                 "groups is missing in rows that this model was fitted to. Drop those rows first, "
@@ -96,6 +102,19 @@ class FittedResults(Results, WaldInference):
     @property
     def _estimate(self) -> tuple[Parameters, Floats, Covariance]:
         return self._parameters, self._fit.params, self._covariance
+
+    @property
+    def _has_constant(self) -> bool:
+        return super()._has_constant or self._has_implicit_constant
+
+    @cached_property
+    def _has_implicit_constant(self) -> bool:
+        """Whether no column is constant but a combination of them is, as in ``0 + C(g)``."""
+        n = len(self._problem.y)
+        return self._problem.constant is None and spans_constant(*self._moments(), n)
+
+    def _moments(self) -> tuple[Matrix, Floats]:
+        return moments(self._problem.x)
 
     @property
     def _n_predictors(self) -> int:

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
@@ -14,6 +13,7 @@ from qreg.losses.glm import DevianceLoss
 from qreg.options import check_choice, spell_checked
 from qreg.results.base import Results
 from qreg.results.fitted import FittedResults, Prediction
+from qreg.results.labels import labelled, new_data
 from qreg.results.regularized import RegularizedResults
 from qreg.results.wald import WaldInference
 
@@ -38,16 +38,6 @@ class NormalInference(WaldInference):
         return self._estimate[2].df or np.inf
 
     @spell_checked
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the estimates, their tests and their limits at level 1 − alpha, as a frame."""
-        parameters, values, covariance = self._estimate
-        z = "z" if self._df == np.inf else "t"
-        tests = (np.ravel(each, order="F") for each in (self.tvalues, self.pvalues))
-        cells = np.column_stack([values, covariance.bse(), *tests, self.conf_int(alpha)])
-        columns = ["coef", "std err", z, f"P>|{z}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        return pd.DataFrame(cells, parameters.names, columns)
-
-    @spell_checked
     def wald_test(self, r_matrix: Any, *, use_f: bool = False, scalar: bool = True) -> Any:
         """Test linear hypotheses, written as for `t_test`, jointly by chi-squared or else by F."""
         test = super().wald_test(r_matrix, use_f=False, scalar=scalar)
@@ -56,6 +46,7 @@ class NormalInference(WaldInference):
         rank, df = test.df_denom, self._estimate[2].df or self.df_resid
         return ContrastResults(F=test.statistic / rank, df_denom=df, df_num=rank)
 
+    @spell_checked
     def f_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses, written as for `t_test`, jointly by F."""
         return self.wald_test(r_matrix, use_f=True)
@@ -108,6 +99,7 @@ class MeanPrediction(Prediction):
         se = np.abs(link.inverse_deriv(eta)) * linear.se_mean
         super().__init__(link.inverse(eta), se, linear._df, linear._index)
 
+    @spell_checked
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Return each prediction's lower and upper confidence limits, at level 1 − alpha."""
         limits = self._linear.conf_int(alpha)
@@ -132,7 +124,13 @@ class GLMResults(LikelihoodResults):
 
     @spell_checked
     def predict(
-        self, exog: Any = None, *, offset: Any = None, exposure: Any = None, which: str = "mean"
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        which: str = "mean",
     ) -> Any:
         """Return predictions.
 
@@ -145,13 +143,15 @@ class GLMResults(LikelihoodResults):
             of the new data. Otherwise new rows have none, as in statsmodels.
         which : {"mean", "linear"}
             The mean response, or its linear predictor.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(new_data(exog, transform))
         values = self._eta(x)[0] + self.model._new_offset(exog, len(x), offset, exposure)
         if check_choice(which, "prediction", ("mean", "linear")) == "mean":
             with np.errstate(over="ignore"):
                 values = self._loss.link.inverse(values)
-        return values if index is None else pd.Series(values, index)
+        return labelled(values, index)
 
     @property
     def _loss(self) -> DevianceLoss:

@@ -30,6 +30,7 @@ class ISLassoResults(GLMInference):
     """
 
     _origin = (_METHOD,)
+    _has_implicit_constant = False  # its columns are penalized, so it is no intercept
 
     def __init__(
         self,

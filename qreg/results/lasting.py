@@ -2,6 +2,8 @@
 
 from os import PathLike
 
+from qreg.options import spell_checked
+
 
 class Lasting:
     """Gives results `save` and `remove_data`.
@@ -9,7 +11,8 @@ class Lasting:
     `qreg.saving` lists the classes of results, so it is imported only when it is needed.
     """
 
-    def save(self, path: str | PathLike[str]) -> None:
+    @spell_checked
+    def save(self, path: str | PathLike[str], remove_data: bool = False) -> None:
         """Write these results to one file, which `qreg.load` opens in this and later releases.
 
         The file holds the rows that were fitted, unless `remove_data` came first, but no other
@@ -19,10 +22,12 @@ class Lasting:
         ----------
         path : str or path-like
             Where to write. A file that is there is replaced only once the new one is complete.
+        remove_data : bool, default False
+            Leave the rows out of the file, as `remove_data` would. These results keep theirs.
         """
         from qreg.saving.archive import save
 
-        save(self, path)
+        save(self, path, remove_data)
 
     def remove_data(self) -> None:
         """Drop everything that has an entry for each row, once the summary's figures are known.

@@ -15,6 +15,7 @@ from qreg.options import check_choice, spell_checked
 from qreg.results.debiased import DebiasedResults
 from qreg.results.fitted import Prediction
 from qreg.results.glm import LikelihoodFitted, LikelihoodResults, MeanPrediction
+from qreg.results.labels import labelled, new_data
 from qreg.results.parameters import Parameters
 from qreg.results.regularized import RegularizedResults, Shrinkage
 
@@ -64,7 +65,7 @@ class MultinomialResults(LikelihoodResults):
     @property
     def df_model(self) -> float:
         """The degrees of freedom of the fit, not counting the intercepts."""
-        return self._fit.df - (len(self.model.classes) - 1) * (self._problem.constant is not None)
+        return self._fit.df - (len(self.model.classes) - 1) * self._has_constant
 
     @cached_property
     def resid(self) -> Any:
@@ -72,7 +73,7 @@ class MultinomialResults(LikelihoodResults):
         return (self._problem.y[:, None] == np.arange(len(self.model.classes))) - self.fittedvalues
 
     @spell_checked
-    def predict(self, exog: Any = None, *, which: str = "mean") -> Any:
+    def predict(self, exog: Any = None, transform: bool = True, *, which: str = "mean") -> Any:
         """Return predictions, with a column for each class.
 
         Parameters
@@ -81,17 +82,20 @@ class MultinomialResults(LikelihoodResults):
             New data. The default is the rows that were fitted.
         which : {"mean", "linear"}
             The probabilities, or the linear predictors.
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog)
+        x, index = self.model._rows(new_data(exog, transform))
         values = self._eta(x).T
         if check_choice(which, "prediction", ("mean", "linear")) == "mean":
             values = special.softmax(values, axis=1)
-        return values if index is None else pd.DataFrame(values, index, self.model.classes)
+        return labelled(values, index, self.model.classes)
 
 
 class MultinomialFitted(MultinomialResults, LikelihoodFitted):
     """An unpenalized multinomial fit, against the first class."""
 
+    @spell_checked
     def get_prediction(self, exog: Any = None) -> Prediction:
         """Return each row's probabilities in turn, with limits found on the logit scale."""
         (x, index), layout = self.model._rows(exog), self._problem.layout

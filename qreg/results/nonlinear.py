@@ -44,6 +44,8 @@ class NonlinearQRCMResults(DistributionResults, FittedResults):
     Each parameter counts as one degree of freedom in `aic` and `bic`.
     """
 
+    _has_implicit_constant = False  # the parameters belong to no column
+
     @cached_property
     def prsquared(self) -> float:
         """One less the ratio of the loss to that of the response's own empirical quantiles."""

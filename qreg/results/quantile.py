@@ -1,82 +1,30 @@
-"""The results at one quantile or expectile, and what scripts for statsmodels read from them."""
+"""What scripts for statsmodels read from the results at one quantile."""
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 from statsmodels.iolib import summary2
-from statsmodels.iolib.summary import Summary
+from statsmodels.stats.contrast import MultiCompResult, t_test_multi
 
 from qreg._typing import Floats
-from qreg.design.columns import unlabelled
+from qreg.design.pairs import level_effects
 from qreg.inference.stata import OneDensity
-from qreg.options import spell_checked
+from qreg.options import check_level, spell_checked
 from qreg.results import tables
-from qreg.results.fitted import FittedResults, Prediction
-from qreg.results.listing import listed
-
-
-class LevelResults(FittedResults):
-    """An unpenalized fit at one quantile or expectile."""
-
-    @property
-    def q(self) -> float:
-        """The quantile or expectile."""
-        loss: Any = self._problem.loss
-        return loss.q
-
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
-        """Return predictions.
-
-        Parameters
-        ----------
-        exog : frame, dict, Series or array_like, optional
-            New data: the formula's variables, or the columns of the design. The default is the
-            rows that were fitted. A row with a missing value gets NaN.
-        transform : bool, default True
-            If False, ``exog`` holds the columns of the design even if it is a frame.
-        """
-        return super().predict(exog if transform else _by_position(exog))
-
-    def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:
-        """Return `predict` for the same data, with standard errors and confidence limits."""
-        return super().get_prediction(exog if transform else _by_position(exog))
-
-    @spell_checked
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-    ) -> Summary:
-        """Return the table of estimates, to print or to export as HTML, LaTeX or CSV.
-
-        Parameters
-        ----------
-        yname, xname, title : optional
-            Replace the name of the response, the names of the parameters, and the title.
-        alpha : float, default 0.05
-            The intervals have level 1 − alpha.
-        """
-        (left, right), (cells,) = self._facts(), self._tables(alpha)
-        if yname is not None:
-            left[0] = (left[0][0], yname)
-        if xname is not None:
-            if len(xname) != len(shown := listed(self.model)):
-                raise ValueError(f"xname needs {len(shown)} names, but has {len(xname)}.")
-            cells.index = list(compress(xname, shown))
-        title = title or f"{self.model._title} Results"
-        return tables.summary(title, left, right, [cells], self._notes())
+from qreg.results.level import LevelResults
 
 
 class QuantileResults(LevelResults):
     """An unpenalized quantile fit, with the attributes of statsmodels' ``QuantRegResults``."""
 
     scale = 1.0
+    # As in statsmodels, these figures of least squares are NaN. See prsquared.
+    rsquared = rsquared_adj = centered_tss = uncentered_tss = ess = np.nan
+    mse = mse_model = mse_total = np.nan
 
     @property
     def iterations(self) -> int:
@@ -100,8 +48,18 @@ class QuantileResults(LevelResults):
 
     @property
     def k_constant(self) -> int:
-        """1 if the model has a constant, and otherwise 0."""
-        return int(self._problem.constant is not None)
+        """1 if the model has a constant, even an implicit one as in ``0 + C(g)``, or else 0."""
+        return int(self._has_constant)
+
+    @property
+    def wresid(self) -> Any:
+        """The same as ``resid``."""
+        return self.resid
+
+    @property
+    def resid_pearson(self) -> Floats:
+        """The residuals as an array. As in statsmodels, they are divided by a ``scale`` of 1."""
+        return np.array(self.resid) if isinstance(self.resid, pd.Series) else self.resid.copy()
 
     @property
     def ssr(self) -> float:
@@ -115,7 +73,10 @@ class QuantileResults(LevelResults):
 
     @property
     def fvalue(self) -> float:
-        """The F statistic for the hypothesis that all slopes are zero."""
+        """The F statistic for the hypothesis that all slopes are zero.
+
+        As in statsmodels, it is NaN if the constant is implicit.
+        """
         return float(self._slopes_test["statistic"])
 
     @property
@@ -134,14 +95,95 @@ class QuantileResults(LevelResults):
         return float(np.sqrt(self.eigenvals[0] / self.eigenvals[-1]))
 
     @spell_checked
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Any:
+        """Return confidence limits at level 1 − alpha, for the terms or columns ``cols`` or all."""
+        limits = super().conf_int(alpha)
+        return limits if cols is None else limits.take(self._parameters.locate(cols), axis=0)
+
+    @spell_checked
+    def cov_params(self, r_matrix: Any = None, column: Any = None) -> Any:
+        """Return the covariance matrix of the estimates, with NaN where ``bse`` is.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            Return instead that of the linear functions Rθ, as an array.
+        column : int, str or list, optional
+            Return only the part for these terms or columns: a number, if just one is given.
+        """
+        if r_matrix is None and column is None:
+            return super().cov_params()
+        if column is None:
+            root = self._contrast(r_matrix)[2]
+            matrix, is_single = root @ root.T, np.ndim(r_matrix) == 1
+        elif r_matrix is None:
+            matrix = self._covariance.take(np.array(self._parameters.locate(column))).matrix()
+            is_single = np.ndim(column) == 0
+        else:
+            raise ValueError("Give r_matrix or column, not both.")
+        return matrix.item() if is_single and matrix.size == 1 else matrix
+
+    @spell_checked
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Test the difference between each pair of a factor's levels.
+
+        Parameters
+        ----------
+        term_name : str
+            A term of the formula that is one factor.
+        method : str or list of str, default "hs"
+            The correction for multiple tests, as statsmodels' ``multipletests`` names it.
+        alpha : float, default 0.05
+            The level of the tests.
+        factor_labels : list of str, optional
+            Replace the names of the levels.
+
+        Returns
+        -------
+        MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+        """
+        levels, effects = level_effects(self._parameters.schema, term_name)
+        labels = levels if factor_labels is None else factor_labels
+        if len(labels) != len(levels):
+            raise ValueError(f"factor_labels needs {len(levels)} names, but has {len(labels)}.")
+        first, second = np.triu_indices(len(levels), 1)
+        contrasts = effects[second] - effects[first]
+        names = [f"{labels[j]}-{labels[i]}" for i, j in combinations(range(len(levels)), 2)]
+        frame = t_test_multi(
+            self, contrasts, method, check_level(alpha, "alpha"), contrast_names=names
+        )
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=effects[:, effects.any(axis=0)],
+        )
+
+    @spell_checked
     def summary2(
-        self, *, title: str | None = None, alpha: float = 0.05, float_format: str = "%.4f"
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
     ) -> summary2.Summary:
         """Return the summary in statsmodels' second format, whose ``tables`` are frames."""
         out, (left, right) = tables.EscapedFrames(), self._facts()
+        if yname is not None:
+            left[0] = (left[0][0], yname)
         out.add_title(title or f"{self.model._title} Results")
         out.add_dict(dict(left + right))
-        out.add_df(summary2.summary_params(self, alpha=alpha), float_format=float_format)
+        estimates = summary2.summary_params(self, xname=xname, alpha=alpha)
+        out.add_df(estimates, float_format=float_format)
         return out
 
     @property
@@ -151,9 +193,7 @@ class QuantileResults(LevelResults):
 
     @property
     def _slopes_test(self) -> Any:
+        if self._has_implicit_constant:
+            return {"statistic": np.nan, "pvalue": np.nan}
         slopes = np.flatnonzero(~self.model._intercept).tolist()
         return self._test_sets({"slopes": slopes}).table.iloc[0]
-
-
-def _by_position(exog: Any) -> Any:
-    return exog if exog is None or sparse.issparse(exog) else unlabelled(exog)

@@ -113,6 +113,7 @@ class RegularizedResults(Results):
 
     t_test = f_test = wald_test = wald_test_terms = tvalues
 
+    @spell_checked
     def conf_int(self, alpha: float = 0.05) -> NoReturn:
         """Not offered, because the intervals would be wrong: see `refit`."""
         raise no_test("confidence intervals")

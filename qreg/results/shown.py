@@ -57,11 +57,11 @@ class Shown(Displayed):
 
     def _panels(self: Any, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The rows of a summary frame for each panel of a forest plot, by its title."""
-        return {_model(self).endog_names: frame}
+        return {self.model.endog_names: frame}
 
 
 def _forest(results: Any, terms: Any, alpha: float, ax: Any) -> Any:
-    frame, model = results.summary_frame(alpha), _model(results)
+    frame, model = results.summary_frame(alpha), results.model
     if terms is None:
         schema = model._parameters.schema
         constant = [] if schema.constant is None else [schema.names[schema.constant]]
@@ -90,11 +90,6 @@ def _against_q(process: Any, terms: Any, alpha: float, ax: Any) -> Any:
     if len(rows) < len(used) and ax is None:
         figure.suptitle(f"The strongest {len(rows)} of {len(used):,} coefficients")
     return figure
-
-
-def _model(results: Any) -> Any:
-    """Results that derive from a fit have that fit's model."""
-    return getattr(results, "_source", results).model
 
 
 def _located(parameters: Parameters, terms: Any) -> Ints:

@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from qreg._typing import Ints, Seed
+from qreg.inference.estimators import check_clusters
 from qreg.options import check_count, check_share, spell_checked
 from qreg.plots.stability import plot_stability
 from qreg.progress import with_progress
@@ -62,22 +63,29 @@ class StabilityResults(Displayed):
         margin = (2 * self.threshold - 1) * len(highest)
         self.error_bound = mean_entered**2 / margin if margin > 0 else math.inf
 
+    @spell_checked
     def summary(self) -> Summary:
         """Return a table of the stable terms and the ten that come next."""
         count = len(self.selected)
         shown = self.probabilities.iloc[self._ranking[: count + _RUNNERS_UP]]
         stable = np.where(np.arange(len(shown)) < count, "yes", "no")
         cells = pd.DataFrame({"probability": shown.map("{:.3f}".format), "selected": stable})
+        is_bounded = self.error_bound < len(self.probabilities)
         right = [
             ("Threshold:", f"{self.threshold:.3g}"),
             ("Selected:", f"{count}/{len(self.probabilities)}"),
             ("Mean Terms per Half:", f"{self._mean_entered:.1f}"),
-            ("Error Bound:", f"{self.error_bound:.2f}"),
+            ("Error Bound:", f"{self.error_bound:.2f}" if is_bounded else "none"),
         ]
         note = (
             "The bound is on the expected number of false selections, if the irrelevant terms are "
             "exchangeable. A higher threshold or a lower max_terms tightens it."
         )
+        if not is_bounded:
+            note = (
+                "These settings put no bound below the number of terms on the expected number of "
+                "false selections. Raise the threshold or lower max_terms."
+            )
         return tables.summary("Stability Selection", self._facts, right, [cells], [note])
 
     @spell_checked
@@ -177,6 +185,5 @@ class StabilitySelection:
         if design is not self.model._design:
             raise ValueError("groups is missing in rows that this path was fitted to.")
         codes = pd.factorize(labels)[0]
-        if codes.max() < 1:
-            raise ValueError("groups must have at least two clusters, but all rows are in one.")
+        check_clusters(codes.max() + 1)
         return codes

@@ -43,6 +43,7 @@ class WaldInference(Lasting, ABC):
         """Those degrees of freedom, or with clusters one less than their number."""
         return self._estimate[2].df or self.df_resid
 
+    @spell_checked
     def cov_params(self) -> Any:
         """Return the covariance matrix of the estimates, with NaN where `bse` is."""
         parameters, _, covariance = self._estimate
@@ -71,17 +72,13 @@ class WaldInference(Lasting, ABC):
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the estimates, their tests and their limits at level 1 − alpha, as a frame."""
         parameters, values, covariance = self._estimate
-        limits = np.asarray(self.conf_int(alpha))
-        columns = {
-            "coef": values,
-            "std err": covariance.bse(),
-            "t": np.asarray(self.tvalues),
-            "P>|t|": np.asarray(self.pvalues),
-            f"[{alpha / 2:g}": limits[:, 0],
-            f"{1 - alpha / 2:g}]": limits[:, 1],
-        }
-        return pd.DataFrame(columns, parameters.names)
+        t = "z" if self._df == np.inf else "t"
+        tests = (np.ravel(each, order="F") for each in (self.tvalues, self.pvalues))
+        cells = np.column_stack([values, covariance.bse(), *tests, self.conf_int(alpha)])
+        columns = ["coef", "std err", t, f"P>|{t}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        return pd.DataFrame(cells, parameters.names, columns)
 
+    @spell_checked
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses one at a time.
 
@@ -117,6 +114,7 @@ class WaldInference(Lasting, ABC):
             statistic=shaped, df_denom=rank, distribution="chi2", dist_args=(rank,)
         )
 
+    @spell_checked
     def f_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses, written as for `t_test`, jointly by F."""
         return self.wald_test(r_matrix)

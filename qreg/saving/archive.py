@@ -26,11 +26,11 @@ _ARRAY = "arrays/{:d}.npy"
 _LARGE = 1 << 20  # bytes from which floats are not worth the time to compress
 
 
-def save(results: Lasting, path: str | os.PathLike[str]) -> None:
+def save(results: Lasting, path: str | os.PathLike[str], remove_data: bool = False) -> None:
     """Write results to a file, or else leave what is there untouched."""
-    writer, fit = Writer(), getattr(results, "_source", results)
-    on_dask = isinstance(cast(Any, fit).model.endog, Remote)  # whose rows stay where they are
-    writer.encode(without_rows(results) if on_dask else results)
+    writer, model = Writer(), cast(Any, results).model
+    on_dask = isinstance(model.endog, Remote)  # whose rows stay where they are
+    writer.encode(without_rows(results) if on_dask or remove_data else results)
     document = {"version": versions.VERSION, "release": qreg.__version__, "objects": writer.objects}
     with _replacing(path) as file, ZipFile(file, "w") as archive:
         text = json.dumps(document, allow_nan=False, separators=(",", ":"))

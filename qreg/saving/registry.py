@@ -32,19 +32,23 @@ from qreg.models.nonlinear import NonlinearQRCM
 from qreg.models.qrcm import QRCM
 from qreg.models.quantile import QuantReg
 from qreg.penalties import Form
-from qreg.results import composite, coupled, glm, multinomial, nonlinear, process, regularized
+from qreg.results import composite, coupled, glm, multinomial, nonlinear, regularized
 from qreg.results.base import Results
 from qreg.results.debiased import DebiasedResults
 from qreg.results.fitted import FittedResults
 from qreg.results.islasso import ISLassoResults
+from qreg.results.level import LevelResults
 from qreg.results.parameters import Parameters, Subset
 from qreg.results.path import PathResults
+from qreg.results.process.base import Process
+from qreg.results.process.fitted import ProcessResults
+from qreg.results.process.regularized import RegularizedProcessResults
 from qreg.results.qrcm.coefficients import CoefficientResults
 from qreg.results.qrcm.distribution import DistributionResults
 from qreg.results.qrcm.entries import Entries
 from qreg.results.qrcm.fitted import QRCMResults
 from qreg.results.qrcm.regularized import RegularizedQRCMResults
-from qreg.results.quantile import LevelResults, QuantileResults
+from qreg.results.quantile import QuantileResults
 from qreg.saving import standins
 from qreg.selection.search import Grid, Search
 from qreg.selection.validation import Validation
@@ -57,8 +61,8 @@ CLASSES: dict[str, type] = {
     "results.expectile": LevelResults,
     "results.regularized": regularized.RegularizedResults,
     "results.path": PathResults,
-    "results.process": process.ProcessResults,
-    "results.process_regularized": process.RegularizedProcessResults,
+    "results.process": ProcessResults,
+    "results.process_regularized": RegularizedProcessResults,
     "results.debiased": DebiasedResults,
     "results.coupled": coupled.CoupledFitted,
     "results.coupled_regularized": coupled.CoupledRegularized,
@@ -158,7 +162,7 @@ _FIELDS: dict[type, str] = {
     regularized.RegularizedResults: "_shrinkage _rule _tuning alpha df path",
     ISLassoResults: "_smoothed _rule alpha df",
     PathResults: "model _search _shrinkage _choice alphas df loss objective optimality converged",
-    process.Process: "model q _fits _first _values nobs loss objective optimality converged",
+    Process: "model q _fits _first _values nobs loss objective optimality converged",
     DebiasedResults: "model nobs _facts _source_df _parts params bse",
     CoefficientResults: "q _source _parameters _values _covariance params bse",
     ModelData: "_design",
@@ -178,12 +182,13 @@ _FIELDS: dict[type, str] = {
 }
 _FIGURES: dict[type, str] = {
     Results: "_quiet_covariance _criteria prsquared _notes",
+    FittedResults: "_has_implicit_constant",
     regularized.RegularizedResults: "_shown_refit",
     DistributionResults: "crossing",
     nonlinear.NonlinearQRCMResults: "_steps",
     glm.GLMResults: "scale",
     PathResults: "_criteria",
-    process.Process: "_joint _tolerance _fitted_crossing",
+    Process: "_joint _tolerance _fitted_crossing",
     problem.Problem: "nobs",
 }
 _ROWS: dict[type, str] = {

@@ -25,10 +25,9 @@ _HOLDERS = Lasting, ModelData, Design, Problem, Search, DevianceLoss, Tuning
 
 def without_rows(results: Any) -> Any:
     """Return a copy without the rows. Whatever held them is copied too, as others may share it."""
-    model = getattr(results, "_source", results).model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InferenceWarning)  # the copy gives these on first use
-        return _Remover(len(model.endog)).stripped(results)
+        return _Remover(len(results.model.endog)).stripped(results)
 
 
 class _Remover:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
+from qreg.design.absent import AbsentArray
 from qreg.inference.estimators import Sandwich
 from qreg.selection.search import Search
 
@@ -15,23 +16,10 @@ def _refuse(*_: Any, **__: Any) -> NoReturn:
 
 
 @dataclass(frozen=True)
-class Removed:
-    """An array of which only the shape is left. Any other use of it raises."""
+class Removed(AbsentArray):
+    """Stands in for an array that was dropped."""
 
-    shape: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("_"):  # pickle, NumPy and notebooks probe for their hooks
-            raise AttributeError(name)
-        _refuse()
-
-    __array__ = __array_ufunc__ = __array_function__ = __getitem__ = __iter__ = _refuse
-    __add__ = __sub__ = __mul__ = __truediv__ = __matmul__ = __pow__ = __mod__ = _refuse
-    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __neg__ = __abs__ = _refuse
-    __eq__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+    _refuse = __eq__ = _refuse
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qreg.design import from_arrays, from_formula
+from qreg.design.constraints import linear_constraint
 from qreg.exceptions import DataWarning
 
 
@@ -167,7 +168,7 @@ def test_locate_refuses_what_is_unknown_or_ambiguous(design, data):
 )
 def test_constraints_agree_with_patsy(design, spec):
     expected = patsy.DesignInfo(design.schema.names).linear_constraint(spec)
-    matrix, target = design.schema.linear_constraint(spec)
+    matrix, target = linear_constraint(spec, design.schema.names)
     assert_array_equal(matrix, expected.coefs)
     assert_array_equal(target, expected.constants[:, 0])
 
@@ -175,7 +176,7 @@ def test_constraints_agree_with_patsy(design, spec):
 def test_constraints_on_many_odd_names():
     names = ["(a)", "-b, c", "2nd", *(f"x{j}" for j in range(5000))]
     schema = from_arrays([1, 2], pd.DataFrame(np.eye(2, 5003), columns=names)).schema
-    matrix, target = schema.linear_constraint("(a) + 2*2nd - x4999 = 2 + -b, c")
+    matrix, target = linear_constraint("(a) + 2*2nd - x4999 = 2 + -b, c", schema.names)
     assert_array_equal(matrix[0, [0, 1, 2, -1]], [1, -1, 2, -1])
     assert (np.count_nonzero(matrix), list(target)) == (4, [2])
 
@@ -192,4 +193,4 @@ def test_constraints_on_many_odd_names():
 )
 def test_bad_constraints_are_refused(design, spec, message):
     with pytest.raises(ValueError, match=message):
-        design.schema.linear_constraint(spec)
+        linear_constraint(spec, design.schema.names)

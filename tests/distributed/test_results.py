@@ -83,7 +83,6 @@ REFUSED = {
     "CoupledExpectileReg": lambda: qrf.cogper("y ~ a", data.frame(FRAME)),
     "GLM": lambda: qreg.GLM(*ARRAYS),
     "MNLogit": lambda: qreg.MNLogit(*ARRAYS),
-    "MNLogit.from_formula": lambda: qrf.mnlogit("g ~ a", data.frame(FRAME)),
     "NonlinearQRCM": lambda: qreg.NonlinearQRCM(*ARRAYS, never),
     "QuantReg": lambda: qreg.QuantReg(Y, X, weights=ARRAYS[0]),
     "fit": lambda: QuantileRegressor().fit(*ARRAYS[::-1]),
@@ -127,3 +126,12 @@ def test_every_member_works_or_is_refused(kind):
                     member()
         except ValueError as error:
             assert str(error).startswith((f"{name} cannot run on Dask", "A penalized estimate"))
+
+
+def test_a_formula_for_classes_is_refused():
+    with pytest.raises(ValueError, match=r"^MNLogit cannot run on Dask data"):
+        qrf.mnlogit("g ~ a", data.frame(FRAME))
+
+
+def test_an_implicit_constant_is_found():
+    assert qrf.expectreg("y ~ 0 + g + a", data.frame(FRAME)).fit().df_model == 4

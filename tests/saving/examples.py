@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import patsy
+from scipy import sparse
 from scipy.special import ndtri
 from statsmodels.genmod.families import Poisson
 
@@ -61,6 +62,23 @@ def _qrcm():
     return _of(qreg.QRCM, basis="p")
 
 
+def _sparse():
+    return qreg.QuantReg(sample().y.values, sparse.csr_array(sample()[["x", "z"]].values))
+
+
+def _fixed_effects():
+    """With enough levels for a sparse design and a covariance in factors."""
+    levels = [*"abc", *(f"k{k}" for k in range(302))]
+    return qreg.ExpectileReg.from_formula("y ~ x + g", sample(915).assign(g=levels * 3)).fit(0.7)
+
+
+def _on_dask():
+    import dask.dataframe as dd
+
+    model = qreg.QuantReg.from_formula(RICH, dd.from_pandas(sample(), npartitions=2))
+    return model.fit(cov_type="cluster", cov_kwds=_FIRMS)
+
+
 _BORROWING = "y ~ natural(x, df=3) + np.abs(z) + I(pd.cut(t, [0, 1.5, 4]).cat.codes) - 1"
 _FIRMS = {"groups": "firm"}
 _FEW = {"alphas": [0.3, 0.03, 0.003, 0.0]}
@@ -70,6 +88,7 @@ _MAKERS = {
     "arrays": lambda: qreg.QuantReg(sample().y.values, sample()[["x", "z"]].values).fit(vcov="iid"),
     "cluster": lambda: _quantile().fit(smoothing="moreau", cov_type="cluster", cov_kwds=_FIRMS),
     "bootstrap": lambda: _quantile().fit(cov_type="bootstrap", cov_kwds={"reps": 20, **_FIRMS}),
+    "sparse": lambda: _sparse().fit(),
     "expectile": lambda: _of(qreg.ExpectileReg).fit(0.8, cov_type="HAC"),
     "regularized": lambda: _quantile(RICH).fit_regularized(penalty="group_scad", cv=3, **_FEW),
     "path": lambda: _quantile().fit_path(smoothing="huber", **_FEW),
@@ -93,6 +112,7 @@ _MAKERS = {
     "multinomial_regularized": lambda: _of(MNLogit, "g ~ x + y").fit_regularized(alpha=0.02),
 }
 NAMES = list(_MAKERS)
+_ONLY_KEPT = {"fixed_effects": _fixed_effects, "dask": _on_dask}  # which lack the N rows
 
 
 @cache
@@ -107,7 +127,8 @@ def figures(results):
         found = {"criteria": results.criteria, "predict": results.select("bic").predict(NEW)}
     else:
         found = {"bse": results.bse, "frame": results.summary_frame()}
-        found["cov_params"] = results.cov_params()
+        matrix = np.asarray(results.cov_params())
+        found["cov_params"] = matrix if len(matrix) < N else matrix[:3]
     if hasattr(results, "predict"):
         new = NEW.assign(y=[4.0, 5, 6]) if results.model.formula else NEW[["x", "z"]].to_numpy()
         found["predict"] = results.predict(new)
@@ -127,7 +148,7 @@ def write_files():
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     expected = {}
-    for name, make in _MAKERS.items():
+    for name, make in (_MAKERS | _ONLY_KEPT).items():
         results = make()
         results.save(folder / f"{name}.qreg")
         expected[name] = {key: each.tolist() for key, each in figures(results).items()}

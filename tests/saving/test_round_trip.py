@@ -49,7 +49,7 @@ def test_a_fresh_process_predicts_bit_for_bit(tmp_path):
     script = (
         "import sys, joblib; from qreg.saving import load\n"
         "for results in load(sys.argv[1] + '.qreg'), joblib.load(sys.argv[1] + '.joblib'):\n"
-        f"    print(results.predict({new.to_dict('list')}).tobytes().hex())"
+        f"    print(results.predict({new.to_dict('list')}).values.tobytes().hex())"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, tmp_path / "fit"], text=True)
     assert printed.split() == [results.predict(new).to_numpy().tobytes().hex()] * 2

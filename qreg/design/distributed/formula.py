@@ -21,7 +21,7 @@ from qreg.design.distributed.reading import Options, Selection
 from qreg.design.distributed.refusal import is_dask, refuse
 from qreg.design.distributed.transforms import Lesson, Unlearnt
 from qreg.design.expression import C, Expression
-from qreg.design.factor import Columns, Evaluated, _Call, _checked, _encode
+from qreg.design.factor import Columns, Evaluated, TransformCall, checked_values, level_codes
 from qreg.design.memory import check_fits
 from qreg.design.parse import Term, parse_terms, sides
 from qreg.design.rows import vector
@@ -106,7 +106,7 @@ class FormulaReader:
             if factor.levels is None:
                 values[code] = numbers(data, code).reshape(len(y), -1)
             else:
-                values[code] = _encode(data, factor.levels, code)
+                values[code] = level_codes(data, factor.levels, code)
         check_fits(len(y), self.coding.width, "Use smaller partitions.")
         x = assemble(self.coding.blocks, values, len(y))
         return selection.finish(x, y, [self.response.code, *self.coding.names]), selection.n_dropped
@@ -139,7 +139,7 @@ class FormulaReader:
                 pending[code] = call.with_traceback(None)
             else:
                 marked = isinstance(result, C)
-                done[code] = Evaluated(expression, learnt, _checked(result, code, n), marked)
+                done[code] = Evaluated(expression, learnt, checked_values(result, code, n), marked)
         return done, pending
 
     def _study(self, _: int, block: Block) -> tuple[Any, Any, int]:
@@ -179,7 +179,7 @@ class FormulaReader:
 def _recall(code: str, learnt: list[Learnt], n: int, kind: type, /, *args: Any, **kw: Any) -> Any:
     if not learnt:
         raise Unlearnt(code, kind, args, kw)
-    return _Call(args, kw, n).apply(learnt.pop(0))
+    return TransformCall(args, kw, n).apply(learnt.pop(0))
 
 
 def _counts(selection: Selection) -> Floats:

@@ -2,9 +2,10 @@
 
 import math
 import sys
-from dataclasses import dataclass
 from types import FrameType
-from typing import Any, NoReturn
+from typing import NoReturn
+
+from qreg.design.absent import AbsentArray
 
 _PUBLIC = ("qreg.models", "qreg.results", "qreg.sklearn")
 
@@ -43,26 +44,12 @@ def _public_call() -> str:
     return name
 
 
-@dataclass(frozen=True)
-class Remote:
-    """Stands in for an array whose rows are on the workers. Any use but of its shape is refused."""
-
-    shape: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return self.shape[0]
+class Remote(AbsentArray):
+    """Stands in for an array whose rows are on the workers."""
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("_"):  # pickle, NumPy and notebooks probe for their hooks
-            raise AttributeError(name)
+    def _refuse(self) -> NoReturn:
         refuse()
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        refuse()
-
-    __array__ = __array_ufunc__ = __array_function__ = __getitem__ = __iter__ = _refuse
-    __add__ = __sub__ = __mul__ = __truediv__ = __matmul__ = __pow__ = __mod__ = _refuse

@@ -1,7 +1,7 @@
 """The coefficients β(q) that a fitted quantile function has at one quantile."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -10,11 +10,13 @@ from qreg._typing import Floats
 from qreg.inference.covariance import Covariance
 from qreg.options import spell_checked
 from qreg.results import tables
+from qreg.results.fitted import Prediction
 from qreg.results.parameters import Parameters
 from qreg.results.shown import Shown
 from qreg.results.wald import WaldInference
 
 if TYPE_CHECKING:
+    from qreg.models.base import Model
     from qreg.results.qrcm.fitted import QRCMResults
 
 
@@ -43,19 +45,39 @@ class CoefficientResults(WaldInference, Shown):
         self.bse = self._parameters.label(self._covariance.bse())
 
     @property
+    def model(self) -> "Model":
+        """The model that was fitted."""
+        return self._source.model
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows, with frequency weights counted."""
+        return self._source.nobs
+
+    @property
     def df_resid(self) -> float:
         """The degrees of freedom of the t and F distributions."""
         return self._source.df_resid
 
     @spell_checked
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+        """Return xᵀβ(q), for new data or else for the rows that were fitted."""
+        return self._source.predict(exog, self.q, transform=transform)
+
+    @spell_checked
+    def get_prediction(self, exog: Any = None) -> Prediction:
+        """Return `predict` for the same data, with standard errors and confidence limits."""
+        return self._source.get_prediction(exog, self.q)
+
+    @spell_checked
     def summary(self, *, title: str | None = None, alpha: float = 0.05) -> Summary:
         """Return the table of coefficients, with intervals at level 1 − alpha."""
-        title = title or f"{self._source.model._title} Coefficients at q = {self.q:g}"
+        title = title or f"{self.model._title} Coefficients at q = {self.q:g}"
         cells = tables.frame_cells(self.summary_frame(alpha))
         return tables.summary(title, *self._source._facts(), [cells], self._source._notes())
 
     def __repr__(self) -> str:
-        return f"<Coefficients for {self._source.model.endog_names} at q = {self.q:g}>"
+        return f"<Coefficients for {self.model.endog_names} at q = {self.q:g}>"
 
     @property
     def _estimate(self) -> tuple[Parameters, Floats, Covariance]:

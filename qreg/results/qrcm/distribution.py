@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pandas.api.types import is_list_like
 
 from qreg._typing import Floats, Seed
@@ -16,6 +15,7 @@ from qreg.options import check_count, check_level, spell_checked
 from qreg.progress import with_progress
 from qreg.results.base import Results
 from qreg.results.goodness import GoodnessOfFit
+from qreg.results.labels import labelled, new_data
 from qreg.results.lazy import lazy_on_dask
 from qreg.solvers.problem import Fit, Problem, Settings
 
@@ -44,12 +44,10 @@ class DistributionResults(Results):
         transform : bool, default True
             If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        x, index = self.model._rows(exog if transform or exog is None else np.asarray(exog))
-        levels = check_levels(q)
+        x, index = self.model._rows(new_data(exog, transform))
+        levels = as_levels(q)
         values = self._quantiles(levels, x)
-        return (
-            _labelled(values, index, levels) if is_list_like(q) else _labelled(values[:, 0], index)
-        )
+        return labelled(values, index, levels) if is_list_like(q) else labelled(values[:, 0], index)
 
     @spell_checked
     @lazy_on_dask
@@ -60,7 +58,7 @@ class DistributionResults(Results):
         """
         tail = (1 - check_level(coverage, "coverage")) / 2
         ends = self.predict(exog, [tail, 1 - tail])
-        return _labelled(np.sort(ends), getattr(ends, "index", None), ["lower", "upper"])
+        return labelled(np.sort(ends), getattr(ends, "index", None), ["lower", "upper"])
 
     @spell_checked
     def cdf(self, exog: Any = None, y: Any = None) -> Any:
@@ -95,7 +93,7 @@ class DistributionResults(Results):
             Without it, every call draws afresh.
         """
         x, index = self.model._rows(exog)
-        return _labelled(self._loss.draw(self._eta(x), np.random.default_rng(rng)), index)
+        return labelled(self._loss.draw(self._eta(x), np.random.default_rng(rng)), index)
 
     @spell_checked
     @with_progress
@@ -144,7 +142,7 @@ class DistributionResults(Results):
             raise ValueError(f"y needs one value, or one for each of the {len(x)} rows.")
         eta, y = np.broadcast_arrays(self._eta(x), y)
         values = function(y[0], eta)
-        return _labelled(values, index if len(values) == len(x) else None)
+        return labelled(values, index if len(values) == len(x) else None)
 
     def _largest_tie(self) -> int:
         return np.unique(self._problem.y, return_counts=True)[1].max()
@@ -164,12 +162,6 @@ class DistributionResults(Results):
         return notes
 
 
-def check_levels(q: Any) -> list[float]:
+def as_levels(q: Any) -> list[float]:
     """Return one quantile or several as a list."""
     return [check_level(each) for each in (q if is_list_like(q) else [q])]
-
-
-def _labelled(values: Floats, index: pd.Index | None, columns: Any = None) -> Any:
-    if index is None:
-        return values
-    return pd.Series(values, index) if columns is None else pd.DataFrame(values, index, columns)

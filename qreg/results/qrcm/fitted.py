@@ -34,6 +34,7 @@ class QRCMResults(ThetaResults, FittedResults):
         df = float(problem.df_shares[~fit.omitted].sum())
         super().__init__(model, problem, settings, fit._replace(df=df))
 
+    @spell_checked
     def at(self, q: float) -> CoefficientResults:
         """Return the coefficients β(q) = θ b(q), with their standard errors, tests and summary."""
         return CoefficientResults(self, check_level(q))

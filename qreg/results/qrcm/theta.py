@@ -16,7 +16,7 @@ from qreg.losses.integrated import IntegratedLoss
 from qreg.losses.quantile import CheckLoss
 from qreg.options import check_choice, spell_checked
 from qreg.plots.quantile_function import Curves, plot_coefficients, plot_uniformity
-from qreg.results.qrcm.distribution import DistributionResults, check_levels
+from qreg.results.qrcm.distribution import DistributionResults, as_levels
 from qreg.results.qrcm.entries import Entries
 from qreg.solvers.fitting import fit_plain
 from qreg.solvers.problem import Layout, Settings
@@ -89,7 +89,7 @@ class ThetaResults(DistributionResults):
                 f"There are {len(rows)} coefficients to plot. Name 1 to {_MOST_PANELS} in terms."
             )
         curves = self._curves(rows, _PLOTTED, alpha)
-        points = self._quantile_fits(np.union1d(used, rows), rows, check_levels(q))
+        points = self._quantile_fits(np.union1d(used, rows), rows, as_levels(q))
         return plot_coefficients([schema.names[j] for j in rows], curves, points, ax)
 
     @spell_checked

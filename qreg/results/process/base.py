@@ -1,27 +1,23 @@
-"""The results at several quantiles or expectiles."""
+"""What fits at several levels share, penalized or not."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from statsmodels.iolib.summary import Summary
-from statsmodels.stats.contrast import ContrastResults
 
-from qreg._typing import Floats, Seed
+from qreg._typing import Floats
 from qreg.exceptions import InferenceWarning, QregWarning, warn
-from qreg.inference.covariance import Covariance, simultaneous_level, wald
-from qreg.options import check_level, generator, is_number, spell_checked
+from qreg.inference.covariance import Covariance
+from qreg.options import check_level, is_number, spell_checked
 from qreg.results import tables
 from qreg.results.base import Results
-from qreg.results.fitted import FittedResults
+from qreg.results.labels import labelled, new_data
 from qreg.results.lasting import Lasting
 from qreg.results.listing import listed
-from qreg.results.regularized import RegularizedResults, no_test
 from qreg.results.shown import Shown
-from qreg.results.wald import half_width
 from qreg.solvers.process import crossing_tolerance
 
 Each = TypeVar("Each", bound=Results)
@@ -77,6 +73,7 @@ class Process(Shown, Lasting, Generic[Each]):
         """The standard errors, parameters by levels."""
         return self._table(self._se.copy())
 
+    @spell_checked
     def cov_params(self) -> Any:
         """Return the joint covariance matrix: all parameters at the first level, then the next."""
         return self._stacked(self._joint.matrix(), self._index)
@@ -84,7 +81,7 @@ class Process(Shown, Lasting, Generic[Each]):
     @cached_property
     def fittedvalues(self) -> Any:
         """The predictions for the rows that were fitted, rows by levels."""
-        return _frame(*self._predicted(None), self._columns)
+        return labelled(*self._predicted(None), self._columns)
 
     @cached_property
     def resid(self) -> Any:
@@ -92,7 +89,7 @@ class Process(Shown, Lasting, Generic[Each]):
         return self.model.endog[:, None] - self.fittedvalues
 
     @spell_checked
-    def predict(self, exog: Any = None, *, rearrange: bool = False) -> Any:
+    def predict(self, exog: Any = None, *, rearrange: bool = False, transform: bool = True) -> Any:
         """Return predictions, rows by levels. Those that cross draw a warning.
 
         Parameters
@@ -103,13 +100,15 @@ class Process(Shown, Lasting, Generic[Each]):
             Sort each row's predictions into the order of the levels. That brings them no further
             from the truth (Chernozhukov, Fernández-Val and Galichon, "Quantile and probability
             curves without crossing").
+        transform : bool, default True
+            If False, ``exog`` holds the columns of the design even if it is a frame.
         """
-        values, index = self._predicted(exog)
+        values, index = self._predicted(new_data(exog, transform))
         if rearrange:
             values[:, np.argsort(self.q)] = np.sort(values, axis=1)
         elif crossing := self._crossing(values):
             warn(crossing, QregWarning)
-        return _frame(values, index, self._columns)
+        return labelled(values, index, self._columns)
 
     @spell_checked
     def predict_interval(self, exog: Any = None, coverage: float = 0.8) -> Any:
@@ -136,6 +135,7 @@ class Process(Shown, Lasting, Generic[Each]):
             return values.iloc[:, ends].set_axis(["lower", "upper"], axis=1)
         return values[:, ends]
 
+    @spell_checked
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each fit's ``summary_frame``, one below the other."""
         self._warn_once()
@@ -259,135 +259,5 @@ class Process(Shown, Lasting, Generic[Each]):
         return self._first._parameters.label(values, self._columns)
 
     def _stacked(self, values: Floats, columns: Any) -> Any:
-        labelled = self._first._parameters.schema.labelled
-        return _frame(values, self._index if labelled else None, columns)
-
-
-class ProcessResults(Process[FittedResults]):
-    """Unpenalized fits at several levels, with tests and bands across them."""
-
-    @cached_property
-    def tvalues(self) -> Any:
-        """Each estimate over its standard error."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._table(self._values / self._se)
-
-    @cached_property
-    def pvalues(self) -> Any:
-        """The two-sided p-values of `tvalues`."""
-        return 2 * special.stdtr(self._df, -abs(self.tvalues))
-
-    @spell_checked
-    def conf_int(self, alpha: float = 0.05, *, uniform: bool = False, rng: Seed = None) -> Any:
-        """Return lower and upper confidence limits, with rows in the order of `cov_params`.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The limits have level 1 − alpha.
-        uniform : bool, default False
-            Widen each parameter's limits into a band that covers it at all the levels at once.
-        rng : int or Generator, optional
-            For simulating the band's width. Without it every run draws the same.
-        """
-        half = half_width(self._se, self._df, alpha)
-        if uniform:
-            random, joint, count = generator(rng), self._joint, len(half)
-            for j in range(count):
-                level = simultaneous_level(joint.root[joint.known % count == j], alpha, random)
-                half[j] = half_width(self._se[j], self._df, level)
-        limits = np.column_stack([(self._values + sign * half).T.ravel() for sign in (-1, 1)])
-        return self._stacked(limits, [0, 1])
-
-    @spell_checked
-    def test_equal_slopes(self, terms: Any = None) -> ContrastResults:
-        """Test by F that slopes are the same at all the levels.
-
-        From Koenker and Bassett, "Robust tests for heteroscedasticity based on regression
-        quantiles".
-
-        Parameters
-        ----------
-        terms : str, int or list, optional
-            Terms or columns, by name or position. The default is all but the constant.
-        """
-        first, joint = self._first, self._joint
-        chosen = np.flatnonzero(~self.model._intercept)
-        chosen = chosen if terms is None else np.array(first._parameters.locate(terms))
-        chosen = np.intersect1d(chosen, first._active)
-        if len(self) < 2 or not len(chosen):
-            raise ValueError("The test needs at least one slope, and at least two values of q.")
-        roots = joint.root[np.isin(joint.known % len(self._values), chosen)]
-        changes = np.diff(roots.reshape(len(self), len(chosen), -1), axis=0)
-        effect = np.diff(self._values[chosen].T, axis=0).ravel()
-        statistic, rank = wald(effect, changes.reshape(len(effect), -1))
-        if rank < len(effect):
-            raise ValueError(
-                f"The covariance has rank {rank}, too low to test {len(effect)} differences. Test "
-                "fewer terms or levels, or use more clusters or bootstrap draws."
-            )
-        df = joint.df or len(self) * self.nobs - rank
-        return ContrastResults(F=statistic / rank, df_num=rank, df_denom=df)
-
-    def get_robustcov_results(self, cov_type: str = "sandwich", **options: Any) -> "ProcessResults":
-        """Return the same fits with another ``cov_type``, whose ``cov_kwds`` are the options."""
-        estimator = self._first.get_robustcov_results(cov_type, **options)._estimator
-        return ProcessResults(self.q, [fit._with_estimator(estimator) for fit in self])
-
-    @property
-    def _df(self) -> float:
-        return self._first._estimator.df or self._first.df_resid
-
-    def _cells(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
-        stars = np.where(np.asarray(self.pvalues) < alpha, "*", " ").astype(object)
-        key = f"Standard errors are in brackets, and * marks p < {alpha:g}."
-        return self._two_lines(stars), [key, *self._first._origin]
-
-
-class RegularizedProcessResults(Process[RegularizedResults]):
-    """Penalized fits at several levels, each with its own alpha and selection."""
-
-    @property
-    def alpha(self) -> Floats:
-        """Each fit's strength of penalty."""
-        return np.array([fit.alpha for fit in self])
-
-    @property
-    def selected(self) -> dict[float, list[Any]]:
-        """The terms or groups in the model at each level."""
-        return {q: fit.selected for q, fit in zip(self.q.tolist(), self, strict=True)}
-
-    @property
-    def pvalues(self) -> NoReturn:
-        """Not offered, because they would be wrong: see `refit`."""
-        raise no_test("p-values")
-
-    def conf_int(self, alpha: float = 0.05) -> NoReturn:
-        """Not offered, because the intervals would be wrong: see `refit`."""
-        raise no_test("confidence intervals")
-
-    def test_equal_slopes(self, terms: Any = None) -> NoReturn:
-        """Not offered, because the test would be wrong: see `refit`."""
-        raise no_test("test of equal slopes")
-
-    def refit(self) -> ProcessResults:
-        """Fit, at every level and without a penalty, the columns that any level selected.
-
-        For one level's own selection, use ``res[q].refit()`` or ``res[q].debias()``.
-        """
-        kept = np.unique(np.concatenate([fit._kept for fit in self]))
-        self._first._check_refit(kept, self.nobs)
-        fits = [fit._refitted(fit is self._first, kept) for fit in self]
-        return ProcessResults(self.q, fits)
-
-    def _cells(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
-        cells = self._two_lines(" ", self._values.any(axis=1))
-        cells.loc["Alpha"] = [f"{each:.4g} " for each in self.alpha]
-        return cells, [
-            "Only the selected terms are listed. The standard errors, in brackets, take the "
-            "selection as given."
-        ]
-
-
-def _frame(values: Floats, index: pd.Index | None, columns: Any) -> Any:
-    return values if index is None else pd.DataFrame(values, index, columns)
+        index = self._index if self._first._parameters.schema.labelled else None
+        return labelled(values, index, columns)

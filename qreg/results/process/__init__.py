@@ -1,0 +1,1 @@
+"""The results at several quantiles or expectiles."""
