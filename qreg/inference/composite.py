@@ -44,7 +44,7 @@ class CompositeLinearization(Linearization):
         return self.gradient_at(slice(None))
 
     def gradient_at(self, rows: Rows) -> Floats:
-        problem = self.problem if isinstance(rows, slice) else self.problem.take(rows)
+        problem = self.part(rows)
         eta = problem.eta(self.params)
         if isinstance(problem.loss, SmoothLoss):
             return problem.loss.derivatives(problem.y, eta).gradient

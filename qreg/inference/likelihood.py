@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qreg._typing import Floats
+from qreg._cython.predictors import Predictors
+from qreg._typing import Bools, Floats
 from qreg.inference.estimators import Fits, Sandwich
-from qreg.inference.linearization import Linearization, SmoothLinearization, linearize
+from qreg.inference.linearization import Linearization, Rows, SmoothLinearization, linearize
 from qreg.losses.glm import DevianceLoss
 from qreg.losses.multinomial import MultinomialLoss
 from qreg.solvers.problem import Problem
@@ -22,10 +23,9 @@ SEPARATED = (
 class LikelihoodLinearization(SmoothLinearization):
     """For a loss that is minus a log-likelihood, times any dispersion."""
 
-    @property
-    def information(self) -> Floats:
-        """Each row's expected Hessian in its predictors."""
-        return self.curvature
+    def information_at(self, rows: Rows) -> Floats:
+        """Return some rows' expected Hessians in their predictors."""
+        return self.curvature_at(rows)
 
     @property
     def dispersion(self) -> float:
@@ -40,34 +40,40 @@ class LikelihoodLinearization(SmoothLinearization):
         It then pushes rows that are already fitted perfectly. Parameters that a penalty holds back
         have a gradient, and take no part.
         """
-        if not (perfect := at_bound(self.problem, self.eta)).any():
+        if not (perfect := at_bound(self.problem, self.params)).any():
             return False
-        gradient = self.x.adjoint(self.gradient * self.weights, self.x.everything)
+        gradient = np.sum([self.scores(rows).sum(axis=0) for rows in self.bands()], axis=0)
         loose = np.flatnonzero(np.abs(gradient) < 1e-6)
         hessian = self.hessian()[np.ix_(loose, loose)]
         step = np.linalg.lstsq(hessian, gradient[loose], rcond=1e-15)[0].astype(float)
-        return bool((np.abs(self.x.apply(step, loose)[:, perfect]) > 0.01).any())
+        return any((np.abs(each[perfect]) > 0.01).any() for each in self.x.apply(step, loose))
 
 
 class DevianceLinearization(LikelihoodLinearization):
     def __init__(self, problem: Problem, params: Floats, loss: DevianceLoss) -> None:
         super().__init__(problem, params)
-        self.loss, self.terms = loss, loss.rows(problem.y, self.eta)
+        self.loss = loss
 
     @cached_property
     def curvature(self) -> Floats:
-        return self.terms.observed[None, None]
+        return self.curvature_at(slice(None))
 
-    def curvature_at(self, rows: Any) -> Floats:
-        return self.curvature[..., rows]
+    def curvature_at(self, rows: Rows) -> Floats:
+        return self._terms(rows).observed[None, None]
 
-    @property
-    def information(self) -> Floats:
-        return self.terms.expected[None, None]
+    def information_at(self, rows: Rows) -> Floats:
+        return self._terms(rows).expected[None, None]
 
     @property
     def dispersion(self) -> float:
-        return self.loss.scale(self.terms, self.weights, self.inflation)
+        if not self.loss.has_scale:
+            return 1.0
+        scale, weights = self.loss.scale, self.weights
+        return sum(scale(self._terms(rows), weights[rows], self.inflation) for rows in self.bands())
+
+    def _terms(self, rows: Rows) -> Any:
+        part: Any = self.part(rows)
+        return part.loss.rows(part.y, part.eta(self.params))
 
 
 @linearize.register
@@ -80,9 +86,14 @@ def _(loss: MultinomialLoss, problem: Problem, params: Floats) -> Linearization:
     return LikelihoodLinearization(problem, params)
 
 
-def at_bound(problem: Problem, eta: Floats) -> Any:
+def at_bound(problem: Problem, params: Floats) -> Bools:
     """Which rows of a discrete response give some outcome a probability near 0."""
-    loss = problem.loss
+    bands = Predictors.bands(np.arange(len(problem.y)), problem.x.shape[1])
+    return np.concatenate([_at_bound(problem.take(rows), params) for rows in bands])
+
+
+def _at_bound(problem: Problem, params: Floats) -> Any:
+    loss, eta = problem.loss, problem.eta(params)
     if isinstance(loss, DevianceLoss):
         bound = (problem.y == 0) | (problem.y == 1) & (loss.family_name == "Binomial")
         return bound & (loss.value(problem.y, eta) < 1e-4) & (not loss.has_scale)
@@ -95,8 +106,9 @@ class Nonrobust(Sandwich):
     name = "nonrobust"
 
     def hessian(self, fit: Any) -> Floats:
-        return fit.gram(fit.information * fit.weights)
+        return fit.banded_gram(lambda rows: fit.information_at(rows) * fit.weights[rows])
 
     def variance(self, fits: Fits) -> Floats:
         fit: Any = fits[0]
-        return fit.gram(fit.information * fit.squared_weights) * fit.dispersion
+        gram = fit.banded_gram(lambda rows: fit.information_at(rows) * fit.squared_weights[rows])
+        return gram * fit.dispersion

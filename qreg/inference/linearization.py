@@ -71,6 +71,10 @@ class Linearization:
 
         return self.banded_gram(outer) * self.inflation
 
+    def part(self, rows: Rows) -> Problem:
+        """Return the problem on a band of its rows, or for a slice on all."""
+        return self.problem if isinstance(rows, slice) else self.problem.take(rows)
+
     def gradient_at(self, rows: Rows) -> Floats:
         return self.gradient[:, rows]
 
@@ -120,7 +124,8 @@ class Linearization:
 
     def scores(self, rows: Ints) -> Floats:
         """Return some rows' shares of the mean gradient: (rows, parameters)."""
-        gradient = self.gradient[:, rows] * self.weights[rows]
+        gradient = self.gradient_at(rows) if self.working.is_long else self.gradient[:, rows]
+        gradient = gradient * self.weights[rows]
         return (
             self.columns(rows) * (gradient if len(gradient) == 1 else gradient[self.x.predictor]).T
         )

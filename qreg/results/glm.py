@@ -75,7 +75,7 @@ class LikelihoodResults(Results):
 
     @property
     def _is_separated(self) -> bool:
-        near = at_bound(self._problem, self._problem.eta(self._fit.params)).any()
+        near = at_bound(self._problem, self._fit.params).any()
         testable = near and 0 < len(self._active) <= self.nobs
         return bool(testable and self._as_estimate.linearized().caveats())
 

@@ -113,7 +113,7 @@ def solve_from(start: Floats | None, working: Working, settings: Settings) -> So
             return solve_plain(working, settings, start)
         if start is None and (tall or p > _BROAD):
             method = "interior_point"
-    if isinstance(working.loss, SmoothLoss) and working.is_long and working.has_intercept.all():
+    if isinstance(working.loss, SmoothLoss) and working.is_long and working.has_intercept.any():
         return banded_newton(working, settings, start).solve(BlockPenalty.none(p))
     return solve_by(method, make_solver(working, settings, start), BlockPenalty.none(p))
 
