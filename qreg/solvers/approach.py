@@ -11,7 +11,7 @@ from qreg._typing import Floats
 
 _MAX_STEPS = 30
 _MAX_SWEEPS = 100
-_CLOSE = 0.4  # in standard errors, squared
+_CLOSE = 0.2  # in standard errors, squared
 
 
 def is_tall(n_rows: int, n_params: int) -> bool:
@@ -21,7 +21,7 @@ def is_tall(n_rows: int, n_params: int) -> bool:
 
 def near_rows(n: int, p: int, each: int) -> int:
     """Return about the number of rows within a standard error of the fit, and ``each`` p more."""
-    return min(int(60 + each * p + math.sqrt(n * p)), n // 2)
+    return min(int(60 + each * p + 1.3 * math.sqrt(n * p)), n // 2)
 
 
 def approach(
