@@ -98,7 +98,7 @@ def with_progress(function: Function) -> Function:
 def stage(name: str, total: int) -> Iterator[Tick]:
     """Yield a function to call after each of some steps. A stage within another is not shown."""
     call = _call.get()
-    if call is None or call.name is not None:
+    if call is None or call.name is not None or not total:
         yield check_stop
         return
     call.begin(name, total)

@@ -80,7 +80,7 @@ def test_one_bar_serves_all_stages_and_quantiles(printed, monkeypatch):
     monkeypatch.setattr("tqdm.tqdm", Counted)
     text = printed(lambda: MODEL.fit_regularized([0.3, 0.6], alpha="cv1se", n_alphas=8, n_jobs=2))
     assert len(bars) == 1
-    assert text.count("cross-validation: 100%") == text.count("path: 100%") == 2
+    assert text.count("cross-validation: 100%") == 2  # the path of all rows runs beside the folds
 
 
 CALLS = {

@@ -1,6 +1,7 @@
 """A path of fits, and the rules that choose one of them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from qreg.design.distributed.refusal import refuse
 from qreg.exceptions import ConvergenceWarning, TuningWarning, warn
 from qreg.options import as_floats, check_count, check_level
 from qreg.parallel import serial_blas
-from qreg.progress import is_first, stage
+from qreg.progress import check_stop, is_first, stage
 from qreg.selection.criteria import CRITERIA, best_by_criterion
 from qreg.selection.folds import Folds
 from qreg.selection.pivotal import pivotal_alpha
@@ -75,10 +76,11 @@ class Search:
                 last = pivotal_alpha(path, rng)
                 alphas, default = np.append(alphas[alphas > last], last), False
             elif folds is not None:
+                beside = partial(search._extend, path)
                 search.validation = cross_validate(
-                    problem, grouping, settings, alphas, folds, n_jobs, stop_early=default
+                    problem, grouping, settings, alphas, folds, n_jobs, default, beside
                 )
-                alphas = alphas[: len(search.validation.mean)]
+                alphas = alphas[len(search.fits) : len(search.validation.mean)]
             with stage("path", len(alphas)) as tick:
                 for fit in path.walk(alphas):
                     search.fits.append(fit)
@@ -88,6 +90,11 @@ class Search:
         worst = search.validation.optimality if search.validation else 0.0
         _check_once(max(worst, *(fit.optimality for fit in search.fits)), settings)
         return search
+
+    def _extend(self, path: Path, alphas: Floats) -> None:
+        for fit in path.walk(alphas):
+            self.fits.append(fit)
+            check_stop()
 
     @property
     def alphas(self) -> Floats:

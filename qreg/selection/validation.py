@@ -1,6 +1,6 @@
 """Cross-validation along a path."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -47,12 +47,14 @@ def cross_validate(
     folds: Folds,
     n_jobs: int | None,
     stop_early: bool = False,
+    beside: Callable[[Floats], None] | None = None,
 ) -> Validation:
     """Score each alpha. With ``stop_early``, stop once the loss has clearly turned up.
 
     Stopping keeps every fold's copy of the data alive at once. Tall data have little overfitting
     to stop, so their folds run to the end, one by one. So do folds on a cluster, whose paths cannot
-    travel, and their scores are then cut at the same alpha.
+    travel, and their scores are then cut at the same alpha. ``beside`` is one more task for the
+    threads, given each stage's alphas.
     """
     staged = stop_early and len(problem.y) < 50 * problem.n_params and len(folds) <= 20
     stages = np.split(alphas, range(_STAGE, len(alphas), _STAGE)) if staged else [alphas]
@@ -66,7 +68,11 @@ def cross_validate(
             by_stage = map(list, zip(*done, strict=True))
         else:
             walks = [walk(fold, tick) for fold in folds]
-            by_stage = (run_all(next, walks, n_jobs, problem.x.size) for _ in stages)
+            others: list[Any] = [map(beside, stages)] if beside else []
+            by_stage = (
+                run_all(next, [*others, *walks], n_jobs, problem.x.size)[len(others) :]
+                for _ in stages
+            )
         for scores in by_stage:
             found.append(scores)
             validation = _pool(found, shares / shares.sum())

@@ -158,7 +158,7 @@ class SimplexSolver(Solver):
 
     def _rows_needed(self) -> int:
         n, size = self.program.n_rows, np.count_nonzero(self.theta) + 1
-        return int(300 + 4 * size + np.sqrt(n * size))
+        return int(300 + 4 * size + 0.4 * n ** (2 / 3) * np.sqrt(size))
 
     def _nearest(self, near: Bools, count: int) -> Ints:
         """Add to ``near`` about ``count`` rows that a small move would reach, and list them all."""
