@@ -119,7 +119,8 @@ class SimplexSolver(Solver):
         if len(self.basis.params) and len(blocks) < penalty.n_blocks:
             basic = np.searchsorted(penalty.starts, self.basis.params, side="right") - 1
             blocks = np.union1d(blocks, basic)
-        if n > _TALL and len(blocks) and isinstance(self.x, Predictors):
+        tall = n > _TALL and isinstance(self.x, Predictors)
+        if tall and len(blocks):
             self._approach(*penalty.take(blocks))
         near, count = np.zeros(n, dtype=bool), self._rows_needed()
         while len(blocks):
@@ -134,6 +135,8 @@ class SimplexSolver(Solver):
                 break
             if len(entering):
                 blocks = np.union1d(blocks, self.candidates(penalty, 0.1, blocks))
+                if tall:
+                    self._approach(*penalty.take(blocks))
             if outcome == Outcome.UNBOUNDED or len(strays) > count // 8:
                 count *= 2
             if len(strays) < count:
