@@ -55,6 +55,9 @@ OVERLAPPING = Scenario(400, mean=[1, 4, 9, 14], scale=[0, 4], alpha_min_ratio=0.
 TOP = {"First": 1, "Among 3": 3, "Among 5": 5}
 SINGLE = {"Groups": 1, "Mean found": 0, "Scale found": 0}
 COUPLED = {"Mean groups": 1, "Scale groups": 1, "Mean found": 0, "Scale found": 0}
+# Not in the thesis: the size by the one-standard-error rule, and finding any true scale group.
+SINGLE_AND_OURS = SINGLE | {"Groups, 1 SE": 1}
+COUPLED_AND_OURS = COUPLED | {"Any scale": 0}
 
 
 def gper(rows: Sequence[Row], seed: int) -> Figures:
@@ -66,8 +69,8 @@ def gper(rows: Sequence[Row], seed: int) -> Figures:
         fit = cross_validated(model, q=float(level), penalty=penalty, **APART.options(setting))
         kept = set(fit.selected)
         hits = (100 * kept.issuperset(true) for true in (APART.mean, APART.scale))
-        found[level, name, setting] = len(kept), *hits
-    return figures(SINGLE, found)
+        found[level, name, setting] = len(kept), *hits, len(fit.path.select("cv1se").selected)
+    return figures(SINGLE_AND_OURS, found)
 
 
 def cogper(scenario: Scenario, rows: Sequence[Row], seed: int) -> Figures:
@@ -79,8 +82,9 @@ def cogper(scenario: Scenario, rows: Sequence[Row], seed: int) -> Figures:
         fit = cross_validated(model, q=0.85, penalty=penalty, **scenario.options(setting))
         mean, scale = set(fit.selected_mean), set(fit.selected_scale)
         hits = 100 * mean.issuperset(scenario.mean), 100 * scale.issuperset(scenario.scale)
-        found[name, setting] = len(mean), len(scale), *hits
-    return figures(COUPLED, found)
+        some = 100 * (not scale.isdisjoint(scenario.scale))
+        found[name, setting] = len(mean), len(scale), *hits, some
+    return figures(COUPLED_AND_OURS, found)
 
 
 def scale_ranks(seed: int) -> Figures:
@@ -108,8 +112,7 @@ def kkt(seed: int) -> Figures:
     for (method, level, k), counts in found.items():
         y, x, groups = dense_cubics(seed, int(k))
         model = (qreg.ExpectileReg if method == "GPER" else qreg.CoupledExpectileReg)(y, x)
-        # LLA is slow on so wide a design.
-        for name in PENALTIES if (method, k) == ("GPER", "1000") else DIRECT:
+        for name in PENALTIES:
             q, penalty = float(level), PENALTIES[name](groups=groups)
             path = model.fit_path(q, penalty=penalty, standardize=False, progress=False)
             count = partial(violations, name, path.alphas)
@@ -166,14 +169,16 @@ TABLE_4 = {
 
 def _gper_table(title: str, penalties: Sequence[str], settings: Sequence[str]) -> Table:
     draw = partial(gper, list(product(["0.5", "0.85"], penalties, settings)))
-    return Table(title, ["q", "Penalty", "Setting"], SINGLE, draw, figures(SINGLE, TABLE_1))
+    labels = ["q", "Penalty", "Setting"]
+    return Table(title, labels, SINGLE_AND_OURS, draw, figures(SINGLE, TABLE_1))
 
 
 def _cogper_table(title: str, scenario: Scenario, rows: Sequence[Row], published: Any) -> Table:
     """The published figures go beside each penalty's first row."""
     first = dict(reversed(rows))
     quoted = figures(COUPLED, {row: published[row[0]] for row in first.items()})
-    return Table(title, ["Penalty", "Setting"], COUPLED, partial(cogper, scenario, rows), quoted)
+    draw = partial(cogper, scenario, rows)
+    return Table(title, ["Penalty", "Setting"], COUPLED_AND_OURS, draw, quoted)
 
 
 MAIN, VARIANTS = list(product(DIRECT, WEIGHTS)), list(product(LLA, ["balanced"]))

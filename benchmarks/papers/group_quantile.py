@@ -31,6 +31,7 @@ from .replicate import Figures, Row, Table
 TEST_ROWS = 300
 LEVELS = ("0.5", "0.75", "0.95")
 MEASURES = {"FP": 1, "P1": 0, "P2": 0, "AE": 2, "RMSE": 2, "QPE": 3}
+ONE_SE = {"FP, 1 SE": 1}  # the false groups if the one-standard-error rule chooses alpha
 SETTINGS: dict[str, dict[str, Any]] = {
     "Ψ1": {"smoothing": "huber", "delta": 1, "standardize": "columns"},
     "Ψ2": {"smoothing": "moreau", "delta": 1, "standardize": "columns"},
@@ -116,17 +117,20 @@ def accuracy(
             fit = cross_validated(
                 model, count, q=float(level), penalty=penalty, **SETTINGS[setting]
             )
-        found[level, name, setting] = measures(data, y, fit.params, float(level))
+        best, sparser = (
+            measures(data, y, each.params, float(level)) for each in (fit, fit.path.select("cv1se"))
+        )
+        found[level, name, setting] = best | {"FP, 1 SE": sparser["FP"]}
     return found
 
 
 def kkt(seed: int) -> Figures:
     """Scenario 4. The check loss has no gradient, so the defaults count uncertified fits."""
     found: dict[Row, dict[str, float]] = {}
-    for (k, rows), level in product(KKT_ROWS.items(), LEVELS):
+    for k, level in product((1000, 3000), LEVELS):
         y, x, groups = dense_cubics(seed, k)
         model, q = qreg.QuantReg(y, x), float(level)
-        for name, setting in rows:
+        for name, setting in [*TABLE_4, *product(DIRECT, ["defaults"])]:
             # The columns are standardized already.
             options = {} if setting == "defaults" else SETTINGS[setting] | {"standardize": False}
             penalty = PENALTIES[name](groups=groups)
@@ -246,16 +250,13 @@ VARIANTS = [row for row in TABLE_2 if row[1] in LLA or row[2] == "Ψ2"]
 # An exact group lasso on 3,000 columns takes as long as all the other rows together.
 SLOW = list(product(LEVELS, ["group lasso"], ["defaults"]))
 MAIN_3 = [row for row in MAIN if row not in SLOW]
-KKT_ROWS = {
-    1000: [*product(DIRECT, SETTINGS), *product(LLA, ["Ψ1"])],
-    3000: list(product(DIRECT, ["Ψ1"])),
-}
 KKT_COLUMNS = {f"p = {p}, {level}": 2 for p in (3000, 9000) for level in LEVELS}
 
 
 def _table(title: str, scenario: Any, rows: Sequence[Row], published: Any) -> Table:
     draw = partial(accuracy, scenario, sorted(rows, key=lambda row: row[0]))
-    return Table(title, ["q", "Penalty", "Setting"], MEASURES, draw, figures(MEASURES, published))
+    labels = ["q", "Penalty", "Setting"]
+    return Table(title, labels, MEASURES | ONE_SE, draw, figures(MEASURES, published))
 
 
 TABLES = {

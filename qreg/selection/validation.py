@@ -14,7 +14,7 @@ from qreg.selection.folds import Folds
 from qreg.solvers.distributed.problem import PartitionedProblem, open_path
 from qreg.solvers.problem import Fit, Grouping, Problem, Settings
 
-_STAGE = 10  # alphas between looks at the held-out loss
+_LOOKS = 10  # at the held-out loss, along a whole grid
 
 
 class Validation(NamedTuple):
@@ -57,7 +57,8 @@ def cross_validate(
     threads, given each stage's alphas.
     """
     staged = stop_early and len(problem.y) < 50 * problem.n_params and len(folds) <= 20
-    stages = np.split(alphas, range(_STAGE, len(alphas), _STAGE)) if staged else [alphas]
+    size = max(len(alphas) // _LOOKS, 3) if staged else len(alphas)
+    stages = np.split(alphas, range(size, len(alphas), size))
     walk = partial(_walk, problem, grouping, settings, stages)
     shares = np.array([_share(problem, test) for _, test in folds])
     found: list[list[Scores]] = []  # by stage and fold
@@ -77,7 +78,7 @@ def cross_validate(
             found.append(scores)
             validation = _pool(found, shares / shares.sum())
             df = np.hstack([np.mean([fold.df for fold in each], axis=0) for each in found])
-            if _has_turned(validation, df):
+            if _has_turned(validation, df, size):
                 break
     return validation
 
@@ -117,8 +118,8 @@ def _pool(found: list[list[Scores]], shares: Floats) -> Validation:
     return Validation(mean, np.sqrt(variance), worst)
 
 
-def _has_turned(validation: Validation, df: Floats) -> bool:
-    """Whether a stage of alphas all lie a standard error above the best, with far larger models."""
+def _has_turned(validation: Validation, df: Floats, size: int) -> bool:
+    """Whether the last ``size`` alphas lie a standard error above the best, with far larger models."""
     best = validation.best()
-    above = validation.mean[-_STAGE:].min() > validation.mean[best] + validation.se[best]
+    above = validation.mean[-size:].min() > validation.mean[best] + validation.se[best]
     return bool(above and df[-1] > 2 * df[best] + 10)

@@ -14,7 +14,7 @@ from qreg.solvers.rowspace import RowSpace
 from qreg.solvers.weighting import HUGE, unit_penalty
 from qreg.solvers.working import Working
 
-_MAX_LLA = 500
+_MAX_LLA, _LLA_TOL = 100, 1e-3
 _PILOT_RATIO = 0.05
 
 
@@ -84,7 +84,7 @@ class Path:
     def grid(self, n_alphas: int, min_ratio: float | None) -> Floats:
         """Return alphas evenly spaced in logarithm, from `alpha_max` down."""
         if min_ratio is None:
-            wide = self.problem.n_params > self.problem.nobs
+            wide = len(np.unique(self.problem.layout.column)) > self.problem.nobs
             min_ratio = 1e-6 if self.form.l1_ratio == 0 else 0.05 if wide else 0.001
         return self.alpha_max * np.geomspace(1, min_ratio, n_alphas)
 
@@ -128,16 +128,24 @@ class Path:
         penalty = self.unit.times(alpha)
         margin = self.alpha / alpha - 1 if 0 < alpha < self.alpha else 0.0
         self.alpha = alpha
-        if not self.form.lla:
-            return solve_by(self.settings.method, self.solver, penalty, margin)
+        if self.form.lla:
+            return self._solve_by_tangents(penalty, margin)
+        return solve_by(self.settings.method, self.solver, penalty, margin)
+
+    def _solve_by_tangents(self, penalty: BlockPenalty, margin: float) -> Solution:
+        """The local linear approximation: weighted lassos, each tangent at the last one's end.
+
+        They choose the stationary point but approach it only linearly, so steps on the penalty
+        itself finish.
+        """
         n_iter = 0
         for _ in range(_MAX_LLA):
-            solution = self.solver.solve(penalty.tangent(self.solver.theta), margin)
-            n_iter, margin = n_iter + solution.n_iter, 0.0
-            optimality = self.solver.optimality(penalty)
-            if optimality <= self.settings.tol or solution.optimality > self.settings.tol:
+            lasso = self.solver.solve(penalty.tangent(self.solver.theta), margin)
+            n_iter, margin = n_iter + lasso.n_iter, 0.0
+            if lasso.optimality > self.settings.tol or self.solver.optimality(penalty) <= _LLA_TOL:
                 break
-        return solution._replace(optimality=optimality, n_iter=n_iter)
+        solution = self.solver.solve(penalty)
+        return solution._replace(n_iter=n_iter + solution.n_iter)
 
     def _describe(self, alpha: float, solution: Solution) -> Fit:
         theta, loss, optimality, n_iter = solution
