@@ -82,12 +82,14 @@ class Greene(OneDensity):
     name = "robust (vcov)"
 
     def variance(self, fits: Fits) -> Floats:
-        """A zero residual counts as negative, as it does in statsmodels' formula."""
+        """A row on the fit counts for the side that its subgradient leans to.
+
+        That is the side on which statsmodels' reweighting leaves its tiny residual.
+        """
 
         def scores(fit: Linearization, rows: Ints) -> Floats:
             assert isinstance(fit, QuantileLinearization)
-            below = (fit.resid[rows] < 0) | fit.on_fit[rows]
-            return fit.columns(rows) * (fit.q - below)[:, None]
+            return fit.columns(rows) * (fit.q - (fit.gradient[0, rows] >= 0))[:, None]
 
         return cross_product(
             fits, lambda rows: joined([scores(fit, rows) for fit in fits]), fits[0].squared_weights

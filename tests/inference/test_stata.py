@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
+import qreg
 import qreg.formula.api as qrf
 
 ENGEL = sm.datasets.engel.load_pandas().data
@@ -16,7 +17,16 @@ OURS, THEIRS = (api.quantreg("foodexp ~ income", ENGEL) for api in (qrf, smf))
 @pytest.mark.parametrize("vcov", ["robust", "iid"])
 @pytest.mark.parametrize("q", [0.1, 0.25, 0.5, 0.75, 0.9])
 def test_standard_errors(q, vcov):
-    assert_allclose(OURS.fit(q, vcov).bse, THEIRS.fit(q, vcov).bse, 1e-3 if q == 0.5 else 0.04)
+    assert_allclose(OURS.fit(q, vcov).bse, THEIRS.fit(q, vcov).bse, 1e-3)
+
+
+@pytest.mark.parametrize("q", [0.1, 0.3, 0.75, 0.9])
+def test_robust_errors_where_the_interpolated_rows_weigh_much(q):
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.standard_normal((50, 3)))
+    y = x.sum(axis=1) + rng.standard_t(4, 50) * np.exp(x[:, 1] / 3)
+    theirs = sm.QuantReg(y, x).fit(q, max_iter=5000, p_tol=1e-10)
+    assert_allclose(qreg.QuantReg(y, x).fit(q, "robust").bse, theirs.bse, rtol=1e-4)
 
 
 @pytest.mark.parametrize("bandwidth", ["hsheather", "bofinger", "chamberlain"])
