@@ -38,7 +38,7 @@ def test_slp_and_plf_agree_with_r():
 def test_values_and_derivatives(function, values, slopes):
     basis = build(f"0 + {function}")
     assert_allclose(basis(P)[:, 0], values, rtol=1e-9, atol=1e-10)
-    assert_allclose(basis.derivative(P)[:, 0], slopes, rtol=1e-7, atol=1e-7)
+    assert_allclose(basis.curve.derivative()(P)[:, 0], slopes, rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -57,10 +57,6 @@ class Basis:
         """Return b(p), of shape (points, k). At 0 and 1 an unbounded function is merely large."""
         return self.curve(_probabilities(p))
 
-    def derivative(self, p: ArrayLike) -> Floats:
-        """Return b′(p), of shape (points, k); at a kink, from the right."""
-        return self.curve.derivative()(_probabilities(p))
-
     def transformed(self, matrix: Floats) -> "Basis":
         """Return the basis ``matrix @ b(p)``, in which η means what ``matrix.T @ η`` does here."""
         names = tuple(f"b{j + 1}" for j in range(len(matrix)))

@@ -85,6 +85,12 @@ def bounded(log_sizes: Floats) -> Floats:
     return np.minimum(np.maximum(log_sizes, -_SIZE_RANGE), _SIZE_RANGE)
 
 
+def shrunk(slopes: Floats, noise: float) -> Floats:
+    """Shrink the scale's slopes as James and Stein do: with many columns they are mostly noise."""
+    signal = slopes @ slopes
+    return slopes * (1 - noise / signal if signal > noise else 0.0)
+
+
 def _whitener(gram: Floats) -> Any:
     """A matrix that makes the columns orthonormal, which for a sparse design stays in factors."""
     if sparse.issparse(gram):
@@ -95,18 +101,14 @@ def _whitener(gram: Floats) -> Any:
 def _local_scale(
     x: Predictors, whitener: Floats, sizes: Floats, shares: Floats, rows: Any, n: float
 ) -> Floats:
-    """Each row's relative scale, from a regression of the log ``sizes`` of some rows' residuals.
-
-    The regression is shrunk as by James and Stein, since with many columns it is mostly noise.
-    """
+    """Each row's relative scale, by regressing the log ``sizes`` of some rows' residuals."""
     median = quantiles(sizes, shares, [0.5])[0]
     pulls, squares = centred_pulls(sizes, shares, median, _SIZE_RANGE, rows)
     slopes = x.adjoint(pulls, x.everything) @ whitener
-    signal, noise = slopes @ slopes, squares * x.n_params / n
-    if not signal > noise:
+    slopes = shrunk(slopes, squares * x.n_params / n)
+    if not slopes.any():
         return np.ones(x.n_rows)
-    logs = x.apply(whitener @ (slopes * (1 - noise / signal)), x.everything)[0]
-    return np.exp(bounded(logs))
+    return np.exp(bounded(x.apply(whitener @ slopes, x.everything)[0]))
 
 
 def _leverages(x: Any, whitener: Floats | Cholesky) -> Floats:

@@ -1,5 +1,6 @@
 """Sandwich and cluster covariances from sums over partitions. The formulas are those in memory."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,11 +15,11 @@ from qreg._typing import Bools, Floats
 from qreg.design.distributed.digests import Digest, exact_quantiles
 from qreg.design.distributed.partitions import Partitions, Rows
 from qreg.inference import density
-from qreg.inference.estimators import Estimate, Fits, Sandwich, check_clusters, few_clusters
+from qreg.inference.estimators import Clustered, Estimate, Fits, check_clusters
 from qreg.inference.linearization import Linearization, QuantileLinearization
 from qreg.losses.base import SmoothLoss
 from qreg.losses.quantile import CheckLoss
-from qreg.solvers.distributed.coordinates import Coordinates, leverages, whitener
+from qreg.solvers.distributed.coordinates import Coordinates, whitener
 from qreg.solvers.distributed.problem import PartitionedProblem
 from qreg.solvers.problem import Layout
 from qreg.solvers.working import Working
@@ -177,10 +178,8 @@ class PartitionedQuantile(PartitionedLinearization, QuantileLinearization):
 
         def sums(local: Local) -> tuple[float, Floats, Floats]:
             resid, shares, scale = scaled(local)
-            kernel, prior = (
-                np.maximum(1 - (resid / width) ** 2, 0),
-                leverages(local.z, white) * pull,
-            )
+            kernel = np.maximum(1 - (resid / width) ** 2, 0)
+            prior = pull * local.x.squared_lengths(white)
             factor = level / ((1 + prior) * scale)
             grams = local.gram(shares * kernel * factor), local.gram(local.weights * prior * factor)
             return float(shares @ kernel), *grams
@@ -195,8 +194,7 @@ class PartitionedQuantile(PartitionedLinearization, QuantileLinearization):
         ones, pulls, (first, second) = self.total(task)
         slopes = (pulls - ones * first / sizes.mass) @ self.whitener
         variance = (second - first**2 / sizes.mass) * self.x.n_params / self.effective_rows
-        signal = slopes @ slopes
-        return self.whitener @ slopes * (1 - variance / signal if signal > variance else 0.0)
+        return self.whitener @ density.shrunk(slopes, variance)
 
     def _difference_quotient(self, scaled: Callable[[Local], Any]) -> tuple[float, float]:
         def scan(task: Callable[[Floats, Floats], Any]) -> Any:
@@ -213,12 +211,11 @@ class PartitionedQuantile(PartitionedLinearization, QuantileLinearization):
 
 
 @dataclass(frozen=True, eq=False)
-class PartitionedCluster(Sandwich):
+class PartitionedCluster(Clustered):
     """`Cluster` for rows whose last labels are their clusters, which may span partitions."""
 
     groups: Partitions
-    counts: tuple[int, ...]  # of the clusters of each kind
-    name = "cluster"
+    found: tuple[int, ...]  # the counts
 
     @classmethod
     def of(cls, rows: Partitions, n_kinds: int) -> "PartitionedCluster":
@@ -232,35 +229,21 @@ class PartitionedCluster(Sandwich):
         check_clusters(min(counts))
         return cls(rows, counts)
 
-    def variance(self, fits: Fits) -> Floats:
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.found
+
+    def one_way(self, fits: Fits, kinds: list[int]) -> Floats:
         (fit,) = fits
         assert isinstance(fit, PartitionedLinearization)
-        variance = self._one_way(fit, [-1], self.counts[-1])
-        if len(self.counts) == 2:
-            cells = min(self.counts[0] * self.counts[1], self.groups.summary.n)
-            variance += self._one_way(fit, [-2], self.counts[0]) - self._one_way(
-                fit, [-2, -1], cells
-            )
-        return variance * (1 - 1 / fit.problem.nobs) * fit.inflation
-
-    def caveats(self, fit: Linearization) -> list[str]:
-        return [*super().caveats(fit), *few_clusters(self.df + 1)]
-
-    @property
-    def df(self) -> float:
-        return min(self.counts) - 1.0
-
-    @property
-    def description(self) -> str:
-        return f"Standard errors allow for {' and '.join(f'{n:,}' for n in self.counts)} clusters."
-
-    def _one_way(self, fit: PartitionedLinearization, kinds: list[int], most: int) -> Floats:
+        most = min(math.prod(self.counts[kind] for kind in kinds), self.groups.summary.n)
+        at = [kind - len(self.counts) for kind in kinds]
         local, gradient = fit.local, fit.row_gradient
 
         def scores(rows: Rows) -> pd.DataFrame:
             part = local(rows)
             columns = part.x.submatrix(np.arange(len(rows.y)), part.x.everything)
-            labels = pd.util.hash_pandas_object(pd.DataFrame(rows.labels[:, kinds]), index=False)
+            labels = pd.util.hash_pandas_object(pd.DataFrame(rows.labels[:, at]), index=False)
             return pd.DataFrame(
                 columns * (gradient(part) * part.weights)[part.x.predictor].T, labels
             )
@@ -269,4 +252,4 @@ class PartitionedCluster(Sandwich):
             return sums.to_numpy().T @ sums.to_numpy(), len(sums)
 
         squares, count = self.groups.total_by_label(scores, most * fit.x.n_params, finish)
-        return squares * (count / (count - 1))
+        return squares * (count / (count - 1)) * fit.inflation

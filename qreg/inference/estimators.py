@@ -3,6 +3,7 @@
 Each takes several fits to the same rows at once, and so gives their joint covariance too.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -185,41 +186,59 @@ class NID(Sandwich):
         return loss.q, h, 2 * h * rows
 
 
-@dataclass(frozen=True, eq=False)
-class Cluster(Sandwich):
+class Clustered(Sandwich, ABC):
     """Rows that depend on each other within clusters, of one kind or of two.
 
     Two kinds follow Cameron, Gelbach and Miller, "Robust inference with multiway clustering".
     """
 
-    groups: tuple[Ints, ...]  # for each kind, every row's cluster, numbered from 0
     name = "cluster"
 
+    @property
+    @abstractmethod
+    def counts(self) -> tuple[int, ...]:
+        """The number of clusters of each kind."""
+
+    @abstractmethod
+    def one_way(self, fits: Fits, kinds: list[int]) -> Any:
+        """Return J for the clusters of the rows that agree in each of some kinds."""
+
     def variance(self, fits: Fits) -> Floats:
-        variance = self._one_way(fits, self.groups[0])
-        if len(self.groups) == 2:
-            first, second = self.groups
-            cells = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
-            variance += self._one_way(fits, second) - self._one_way(fits, cells)
+        variance = self.one_way(fits, [0])
+        if len(self.counts) == 2:
+            variance += self.one_way(fits, [1]) - self.one_way(fits, [0, 1])
         return variance * (1 - 1 / fits[0].problem.nobs)
 
     def caveats(self, fit: Linearization) -> list[str]:
-        return [*super().caveats(fit), *few_clusters(self.df + 1)]
+        return [*super().caveats(fit), *few_clusters(min(self.counts))]
+
+    @property
+    def df(self) -> float:
+        return min(self.counts) - 1.0
+
+    @property
+    def description(self) -> str:
+        return f"Standard errors allow for {' and '.join(f'{n:,}' for n in self.counts)} clusters."
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster(Clustered):
+    """Clusters of rows in memory."""
+
+    groups: tuple[Ints, ...]  # for each kind, every row's cluster, numbered from 0
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(int(each.max()) + 1 for each in self.groups)
 
     def blocks(self, n_rows: int) -> Ints:
         return min(self.groups, key=np.max)
 
-    @property
-    def df(self) -> float:
-        return float(min(each.max() for each in self.groups))
-
-    @property
-    def description(self) -> str:
-        counts = " and ".join(f"{each.max() + 1:,}" for each in self.groups)
-        return f"Standard errors allow for {counts} clusters."
-
-    @staticmethod
-    def _one_way(fits: Fits, labels: Ints) -> Any:
+    def one_way(self, fits: Fits, kinds: list[int]) -> Any:
+        labels = self.groups[kinds[0]]
+        if len(kinds) == 2:
+            cells = np.ravel_multi_index(self.groups, self.counts)
+            labels = np.unique(cells, return_inverse=True)[1]
         count, width = labels.max() + 1, sum(fit.x.n_params for fit in fits)
         if _are_broad(fits):
             totals = indicators(labels, count).T @ _scores(fits, np.arange(len(labels)))

@@ -152,7 +152,7 @@ class SmoothLinearization(Linearization):
         return self.curvature if isinstance(rows, slice) else self._band(rows).hessian
 
     def _band(self, rows: Ints) -> Derivatives:
-        part = self.problem.take(rows)
+        part = self.part(rows)
         assert isinstance(part.loss, SmoothLoss)
         return part.loss.derivatives(part.y, part.eta(self.params))
 

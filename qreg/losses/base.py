@@ -88,6 +88,9 @@ class SmoothLoss(Loss):
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         """Return each row's loss, gradient and Hessian. The loss is NaN outside its domain."""
 
+    def value(self, y: Floats, eta: Floats) -> Floats:
+        return self.derivatives(y, eta).value
+
     def start(self, y: Floats, weights: Floats, free: Bools) -> Floats:
         """Return constant predictors to start from, of which only the ``free`` may be non-zero."""
         return np.zeros(len(free))

@@ -25,9 +25,6 @@ class ClippedLoss(SmoothLoss):
     def clip(self) -> Clip:
         """The four numbers that define the loss."""
 
-    def value(self, y: Floats, eta: Floats) -> Floats:
-        return self.derivatives(y, eta).value
-
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         rows = clipped_loss(y, eta[0], *self.clip)
         return Derivatives(rows[0], rows[1:2], rows[None, 2:])

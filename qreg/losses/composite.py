@@ -41,9 +41,6 @@ class SmoothedCompositeLoss(SmoothLoss):
     def target(self) -> CompositeLoss:
         return CompositeLoss(tuple(part.q for part in self.parts))
 
-    def value(self, y: Floats, eta: Floats) -> Floats:
-        return self.derivatives(y, eta).value
-
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         mixing = self.target.hinges.mixing
         fits = zip(self.parts, (mixing @ eta)[:, None], strict=True)

@@ -44,9 +44,6 @@ class CoupledLoss(SmoothLoss):
         y = special.ndtri(np.arange(0.5, 4000) / 4000)
         return self.derivatives(y, np.outer([0, stats.expectile(y, self.q)], np.ones(len(y))))
 
-    def value(self, y: Floats, eta: Floats) -> Floats:
-        return self.derivatives(y, eta).value
-
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         nu, u = self.mean_weight, y - eta[0]
         tail = ExpectileLoss(self.q).derivatives(u, eta[1:])

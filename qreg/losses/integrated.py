@@ -38,10 +38,7 @@ class IntegratedLoss(SmoothLoss):
 
     basis: Basis
     corner: float = 0.0
-
-    @property
-    def degree(self) -> int:
-        return 1
+    degree = 1
 
     @property
     def shifts(self) -> bool:

@@ -53,9 +53,6 @@ class OrderedSmoothLoss(SmoothLoss):
         """Return the push on each gap, which is also the next estimate of its multiplier."""
         return np.maximum(self.multipliers - self.stiffness * eta[1:], 0)
 
-    def value(self, y: Floats, eta: Floats) -> Floats:
-        return self.derivatives(y, eta).value
-
     def derivatives(self, y: Floats, eta: Floats) -> Derivatives:
         fits = zip(self.parts, eta.cumsum(axis=0), strict=True)
         rows = [part.derivatives(y, fit[None]) for part, fit in fits]

@@ -7,6 +7,8 @@ import numpy as np
 
 from qreg._typing import Floats, Ints
 
+GUIDE: dict[str, Any] = {"color": "grey", "linestyle": "--", "linewidth": 0.8}  # a reference line
+MOST_NAMES = 10  # in a legend: as many as there are colours
 _PANEL = (4.0, 3.0)  # inches
 _MOST_COLUMNS = 3
 _LONGEST_NAME = 32

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import dendrogram
 
 from qreg._typing import Floats, Ints
-from qreg.plots.canvas import caption, panels
+from qreg.plots.canvas import GUIDE, caption, panels
 
 _MOST_NAMES = 50
 
@@ -22,7 +22,7 @@ def plot_clusters(
         if bands is not None:
             panel.fill_between(grid, *bands[..., j], color=f"C{j}", alpha=0.2, linewidth=0)
         limits = panel.get_ylim()
-        panel.axhline(0, color="grey", linestyle="--", linewidth=0.8)
+        panel.axhline(0, **GUIDE)
         panel.set(title=f"cluster {j} ({np.sum(labels == j)} of {len(labels)})", ylim=limits)
     return axes[0].figure
 
@@ -45,7 +45,7 @@ def plot_tree(tree: Floats, labels: Ints, names: list[Any], ax: Any = None) -> A
     )
     if 0 < merges < len(tree):
         height = tree[merges - 1 : merges + 1, 2].mean()
-        panel.axhline(height, color="grey", linestyle="--", linewidth=0.8)
+        panel.axhline(height, **GUIDE)
     panel.set_ylabel("height")
     return panel.figure
 

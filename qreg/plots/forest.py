@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qreg.plots.canvas import caption, legend_above, panels, strongest
+from qreg.plots.canvas import GUIDE, caption, legend_above, panels, strongest
 
 _MOST_ROWS = 30
 _ROW = 0.24  # inches
@@ -48,6 +48,6 @@ def _draw(frame: pd.DataFrame, alpha: float, panel: Any) -> None:
     if tested:
         panel.plot(frame[tested], rows + gap, "o", color="C0", ms=4, label=tested)
         panel.hlines(rows + gap, frame.iloc[:, -2], frame.iloc[:, -1], color="C0")
-    panel.axvline(0, color="grey", linestyle="--", linewidth=0.8)
+    panel.axvline(0, **GUIDE)
     panel.locator_params("x", nbins=5)
     panel.set_xlabel("estimate" + f", with {100 * (1 - alpha):g}% interval" * bool(tested))

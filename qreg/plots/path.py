@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qreg.plots.canvas import caption, legend_above, panels
+from qreg.plots.canvas import MOST_NAMES, caption, legend_above, panels
 
 if TYPE_CHECKING:
     from qreg.results.path import PathResults
-
-_MOST_NAMES = 10  # as many as there are colours
 
 
 def plot_path(path: "PathResults", ax: Any = None, terms: Any = None) -> Any:
@@ -52,7 +50,7 @@ def _estimates(path: "PathResults", panel: Any, terms: Any) -> None:
     entry = np.lexsort((-np.abs(params).max(axis=0), start)).argsort()
     units = {name: [j for j in at if shown[j]] for name, at in path._shrinkage.units.items()}
     entered = sorted(filter(units.__getitem__, units), key=lambda name: entry[units[name]].min())
-    for k, name in enumerate(entered[:_MOST_NAMES]):
+    for k, name in enumerate(entered[:MOST_NAMES]):
         lines = panel.plot(path.alphas, params[:, units[name]], color=f"C{k}", linewidth=1.2)
         lines[0].set_label(caption(name))
         shown[units[name]] = False

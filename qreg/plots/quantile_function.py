@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qreg._typing import Floats
-from qreg.plots.canvas import caption, panels
+from qreg.plots.canvas import GUIDE, caption, panels
 
 _MOST_MARKERS = 25
 
@@ -39,7 +39,7 @@ def plot_coefficients(
             label = "quantile regression"
             panel.plot(points.levels, points.values[j], ".-", color="C1", lw=0.8, label=label)
         limits = panel.get_ylim()
-        panel.axhline(0, color="grey", linestyle="--", linewidth=0.8)
+        panel.axhline(0, **GUIDE)
         panel.set(title=caption(name), xlabel=level, ylabel="coefficient")
         panel.set(xlim=(0, 1), ylim=limits)
     if points is not None:
@@ -51,7 +51,7 @@ def plot_uniformity(values: Floats, weights: Floats, ax: Any = None) -> Any:
     """Draw the Q-Q plot of weighted values against the uniform distribution."""
     (panel,) = panels(1, ax)
     order = np.argsort(values)
-    panel.plot([0, 1], [0, 1], color="grey", linestyle="--", linewidth=0.8)
+    panel.plot([0, 1], [0, 1], **GUIDE)
     panel.plot(np.cumsum(weights[order]) - weights[order] / 2, values[order], ".", markersize=3)
     panel.set(xlabel="uniform quantile", ylabel="fitted CDF value", aspect="equal")
     return panel.figure

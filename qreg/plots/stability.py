@@ -4,9 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from qreg.plots.canvas import caption, legend_above, panels
-
-_MOST_NAMES = 10  # as many as there are colours
+from qreg.plots.canvas import GUIDE, MOST_NAMES, caption, legend_above, panels
 
 
 def plot_stability(paths: pd.DataFrame, count: int, threshold: float, ax: Any = None) -> Any:
@@ -17,9 +15,9 @@ def plot_stability(paths: pd.DataFrame, count: int, threshold: float, ax: Any = 
     others = others.to_numpy()[:, others.any().to_numpy()]
     panel.plot(alphas, others, color="silver", linewidth=0.6, marker=marker)
     for k, (name, shares) in enumerate(stable.items()):
-        style = {"label": caption(name)} if k < _MOST_NAMES else {"color": "dimgrey"}
+        style = {"label": caption(name)} if k < MOST_NAMES else {"color": "dimgrey"}
         panel.plot(alphas, shares.to_numpy(), linewidth=1.2, marker=marker, **style)
-    panel.axhline(threshold, color="grey", linestyle="--", linewidth=0.8, label="threshold")
+    panel.axhline(threshold, **GUIDE, label="threshold")
     panel.set(xlabel="alpha", ylabel="selection probability", ylim=(-0.02, 1.02))
     panel.set_xscale("log" if alphas[-1] > 0 else "linear")
     legend_above(panel)

@@ -24,7 +24,7 @@ class Halves:
     def __init__(self, problem: Problem, clusters: Ints | None, categorical: bool = False) -> None:
         self.problem, self.clusters = problem, clusters
         values, classes = np.unique(problem.y, return_inverse=True)
-        classes *= categorical or len(values) == 2 or getattr(problem.loss, "is_categorical", False)
+        classes *= categorical or len(values) == 2
         if clusters is None:
             if (problem.counts % 1).any():
                 raise ValueError("stability halves the repeats, so freq_weights must be whole.")

@@ -119,7 +119,7 @@ def _pool(found: list[list[Scores]], shares: Floats) -> Validation:
 
 
 def _has_turned(validation: Validation, df: Floats, size: int) -> bool:
-    """Whether the last ``size`` alphas lie a standard error above the best, with far larger models."""
+    """Whether the last ``size`` alphas are a standard error above the best, with far larger df."""
     best = validation.best()
     above = validation.mean[-size:].min() > validation.mean[best] + validation.se[best]
     return bool(above and df[-1] > 2 * df[best] + 10)

@@ -64,8 +64,7 @@ class Coding:
 
     def orthonormalise_groups(self) -> None:
         """Give each group an identity Gram matrix, dropping directions in which it is constant."""
-        start = np.count_nonzero(self.group < 0)
-        edges = start + np.flatnonzero(np.diff(self.group[start:], prepend=-1, append=-1))
+        edges = self._group_edges()
         sizes, n = np.diff(edges), len(self.z)
         for size in np.unique(sizes[sizes > 1]):
             starts, step = edges[:-1][sizes == size], max(_CHUNK // (n * size), 1)
@@ -125,6 +124,10 @@ class Coding:
         for rotation in self.rotations:
             rotation.apply(theta, inverse=True)
         return theta
+
+    def _group_edges(self) -> Ints:
+        """The first column of each group, and the end of the last."""
+        return np.flatnonzero(np.diff(self.group, prepend=-1, append=-2))
 
     def _separate(self, first: int, last: int) -> None:
         """Drop each unpenalized column that earlier ones explain. Rotate the rest if need be."""

@@ -46,9 +46,15 @@ def _last_working(problem: Problem) -> Working:
 
 
 def make_solver(working: Working, settings: Settings, start: Floats | None = None) -> Solver:
-    """Return the solver for a problem's loss."""
-    if own := getattr(working.problem, "solver", None):  # rows on Dask bring their own
-        return own(working, settings, start)
+    """Return the solver for a problem's loss, and for where its rows are."""
+    return solver_for(working.problem, working, settings, start)
+
+
+@singledispatch
+def solver_for(
+    problem: Problem, working: Working, settings: Settings, start: Floats | None
+) -> Solver:
+    """Return the solver for rows in memory. Other kinds of problem register their own."""
     if is_broad(working.x):
         return broad_solver(working, settings, start)
     if isinstance(working.loss, SmoothLoss):

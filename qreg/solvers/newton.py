@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from qreg._cython.blocks import BlockPenalty
 from qreg._cython.descent import BlockDescent
@@ -12,8 +11,9 @@ from qreg._cython.predictors import Predictors
 from qreg._cython.steps import loss_change
 from qreg._typing import Floats, Ints
 from qreg.losses.base import Derivatives, SmoothLoss
-from qreg.solvers.base import Solution, Solver
+from qreg.solvers.base import Solution
 from qreg.solvers.bounds import GradientBounds
+from qreg.solvers.damping import STEPS, DampedNewton, falls_enough
 from qreg.solvers.hessian import Hessian
 from qreg.solvers.problem import Settings
 from qreg.solvers.working import Working
@@ -22,23 +22,17 @@ _MAX_ITER = 500
 _MAX_SWEEPS = 200
 _FEW = 40  # blocks that cost too little to be worth dropping
 _MANY, _LARGE = 100, 300_000  # parameters and entries from which bounds cost less than a pass
-_STEPS = (1.0, 0.4, 0.1, 0.02)
 _NONE = np.empty(0, dtype=np.intp)
 
 
-class NewtonSolver(Solver):
-    """Each iteration minimises the penalty plus a damped quadratic model of the loss.
-
-    The damping shrinks with the KKT violation, so it guards the first steps, where a Huber-type
-    loss may have no curvature at all, and does not slow the last ones.
-    """
+class NewtonSolver(DampedNewton):
+    """Keeps each row's derivatives, and updates the Hessian by the rows that changed."""
 
     def __init__(self, working: Working, settings: Settings, start: Floats | None = None) -> None:
         super().__init__(working, settings)
         assert isinstance(working.loss, SmoothLoss)
         self.loss = working.loss
         self.hessian, self.blocks = Hessian(self.x), _NONE
-        self.caution = 1.0
         self.last_move, self.last_margin = np.zeros(0), 0.0
         # Only a quadratic loss has units in its gradient, which the default start must measure.
         measured = start is None or self.loss.degree == 2
@@ -90,20 +84,9 @@ class NewtonSolver(Solver):
         loss, self.last_move = float(self.weights @ self.rows.value), self.theta - first
         return Solution(self.theta.copy(), loss, optimality, n_iter)
 
-    def optimality(self, penalty: BlockPenalty) -> float:
-        violation = penalty.violations(self.theta, self.gradient).max(initial=0)
-        return float(violation / self._yardstick())
-
-    def ridge_df(self, penalty: BlockPenalty) -> float:
-        active = np.flatnonzero(self.theta)
-        if not len(active):
-            return 0.0
+    def _dense_hessian(self, params: Ints) -> Floats:
         rows = np.arange(self.x.n_rows)
-        hessian = self.x.gram(self.rows.hessian * self.weights, rows, active, active)
-        ridge = np.repeat(penalty.ridge, np.diff(penalty.starts))[active]
-        ridge += 1e-12 * hessian.diagonal().max(initial=1e-200)
-        inverse = linalg.lapack.dpotri(linalg.lapack.dpotrf(hessian + np.diag(ridge))[0])[0]
-        return float(len(active) - ridge @ inverse.diagonal())
+        return self.x.gram(self.rows.hessian * self.weights, rows, params, params)
 
     def _prune(self, penalty: BlockPenalty, margin: float) -> None:
         """Drop the blocks that are zero and far from leaving it, once there are many."""
@@ -134,14 +117,6 @@ class NewtonSolver(Solver):
         self.scores = rows.gradient * self.weights
         self.noise = math.sqrt(np.vdot(self.scores, rows.gradient) / len(eta))
 
-    def _yardstick(self) -> float:
-        """What a KKT violation is relative to.
-
-        The second term stays when the fit is perfect. It is larger for a loss with a sharp corner
-        there, whose gradient magnifies rounding.
-        """
-        return self.noise + (1e-5 if self.loss.degree == 2 else 1e-2) * self.first_noise or 1.0
-
     def _gradient(self, params: Ints) -> Floats:
         return self.x.adjoint(self.scores, params)
 
@@ -163,12 +138,10 @@ class NewtonSolver(Solver):
             if violation <= goal:
                 break
             n_iter += 1
-            damping = self.caution * violation / self._reach()
-            accuracy = max(0.5 * goal, 1e-3 * violation)
+            damping, accuracy = self._damping(violation), max(0.5 * goal, 1e-3 * violation)
             target = self._model_minimum(penalty, params, gradient, damping, accuracy)
             step = self._search(penalty, params, theta, target)
-            self.caution *= 0.1 if step == 1 else 2 / max(step, 0.01)
-            self.caution = max(self.caution, 1e-8)
+            self._learn_from(step)
             if step > 0:
                 theta, gradient = self.theta[params], self._gradient(params)
         self.gradient[params] = gradient
@@ -183,17 +156,13 @@ class NewtonSolver(Solver):
         BlockDescent(hessian, damping, target, gradient.copy(), penalty).run(tol, _MAX_SWEEPS)
         return target
 
-    def _reach(self) -> float:
-        """A distance over which the predictors may have to move."""
-        return max(self.working.scale, 1e3 * self._yardstick() * (self.loss.degree == 2))
-
     def _search(
         self,
         penalty: BlockPenalty,
         params: Ints,
         theta: Floats,
         target: Floats,
-        steps: tuple[float, ...] = _STEPS,
+        steps: tuple[float, ...] = STEPS,
     ) -> float:
         """Move towards ``target`` by the first step that lowers the objective. Return it, or 0."""
         direction = target - theta
@@ -205,7 +174,7 @@ class NewtonSolver(Solver):
             rows = self.loss.derivatives(self.working.y, eta)
             rise = penalty.change(theta, trial)
             actual, expected = loss_change(self.weights, self.rows, rows, moved)
-            if rise + expected < 0 and rise + actual <= 0.01 * (rise + expected):
+            if falls_enough(rise + actual, rise + expected):
                 self.theta[params] = trial
                 self._move_to(eta, rows)
                 return step

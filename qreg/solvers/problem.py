@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Problem:
     layout: Layout
     loss: Loss
     df_shares: Floats | None = None  # what each non-zero parameter counts for, if not 1
+    is_sketch: ClassVar[bool] = False  # whether these rows only stand in for the true ones
 
     @cached_property
     def weights(self) -> Floats:

@@ -141,7 +141,7 @@ class Working:
     @property
     def is_dense(self) -> bool:
         """Whether ``x`` holds all the rows, and neither sparsely nor as a sketch of partitions."""
-        return isinstance(self.x, Predictors) and not hasattr(self.problem, "solver")
+        return isinstance(self.x, Predictors) and not self.problem.is_sketch
 
     def with_loss(self, loss: Loss) -> "Working":
         """Return the same columns under another loss of the same kind."""

@@ -88,7 +88,7 @@ def test_no_root_or_fall_is_missed(formula):
     loss = make(formula)
     y, eta = rows(loss, 300)
     p = (np.arange(10_000) + 0.5) / 10_000
-    below, falling = loss.basis(p) @ eta <= y, loss.basis.derivative(p) @ eta < 0
+    below, falling = loss.basis(p) @ eta <= y, loss.basis.curve.derivative()(p) @ eta < 0
     assert_allclose(loss.cdf(y, eta), below.mean(axis=0), atol=5e-4)
     assert_allclose(loss.crossing(eta), falling.mean(axis=0), atol=5e-4)
 

@@ -1,5 +1,3 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,8 +22,8 @@ def path(data):
     return ExpectileReg.from_formula("y ~ .", data).fit_path(n_alphas=40)
 
 
-def problem(y, loss=None, **options):
-    return QuantReg(y, np.ones(len(y)), **options)._problem(loss or CheckLoss(0.5))
+def problem(y, **options):
+    return QuantReg(y, np.ones(len(y)), **options)._problem(CheckLoss(0.5))
 
 
 def test_true_terms_are_stable_for_any_number_of_threads(path):
@@ -69,13 +67,9 @@ def test_terms_are_counted_whole_and_unpenalized_ones_not_at_all(data):
 
 
 def test_halves_keep_the_shares_of_classes():
-    @dataclass(frozen=True)
-    class Categorical(CheckLoss):
-        is_categorical = True
-
     rng = np.random.default_rng(0)
-    for sizes, loss in (([90, 10], None), ([60, 30, 10], Categorical(0.5))):
-        halves = Halves(problem(np.repeat(np.arange(len(sizes)), sizes), loss), None)
+    for sizes in [90, 10], [60, 30, 10]:
+        halves = Halves(problem(np.repeat(np.arange(len(sizes)), sizes)), None, len(sizes) > 2)
         for _ in range(10):
             assert_array_equal(2 * np.bincount(halves.draw(rng).y.astype(int)), sizes)
 

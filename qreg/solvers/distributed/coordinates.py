@@ -50,9 +50,3 @@ def whitener(working: Working) -> Floats:
     values, vectors = np.linalg.eigh(gram)
     live = values > 1e-13 * values.max(initial=0)
     return vectors[:, live] / np.sqrt(values[live])
-
-
-def leverages(z: Floats, white: Floats) -> Floats:
-    """Return each row's squared length in orthonormal columns. Their mean is the rank."""
-    columns = white.T @ z.T
-    return np.einsum("ji,ji->i", columns, columns)

@@ -15,7 +15,7 @@ from qreg.robust import robust_scale
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.distributed.newton import partitioned_newton
 from qreg.solvers.distributed.simplex import PartitionedSimplex
-from qreg.solvers.fitting import fit_plain
+from qreg.solvers.fitting import fit_plain, solver_for
 from qreg.solvers.path import Path
 from qreg.solvers.problem import Fit, Grouping, Layout, Problem, Settings
 from qreg.solvers.working import Working
@@ -75,11 +75,13 @@ class Sketch(Problem):
     """
 
     partitions: Any = None
+    is_sketch = True
 
-    def solver(self, working: Working, settings: Settings, start: Floats | None) -> Solver:
-        """Return the solver that `make_solver` gives for this problem."""
-        kind = partitioned_newton if isinstance(working.loss, SmoothLoss) else PartitionedSimplex
-        return kind(working, settings, self.partitions, start)
+
+@solver_for.register
+def _(problem: Sketch, working: Working, settings: Settings, start: Floats | None) -> Solver:
+    kind = partitioned_newton if isinstance(working.loss, SmoothLoss) else PartitionedSimplex
+    return kind(working, settings, problem.partitions, start)
 
 
 @fit_plain.register

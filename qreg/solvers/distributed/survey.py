@@ -11,7 +11,7 @@ import numpy as np
 
 from qreg._typing import Bools, Floats
 from qreg.design.distributed.partitions import Rows
-from qreg.solvers.distributed.coordinates import Coordinates, leverages
+from qreg.solvers.distributed.coordinates import Coordinates
 
 _THINNING = 3.0  # by which the chance falls each time the rank doubles
 _JITTER_SEED = 1 << 32
@@ -76,7 +76,8 @@ class Plan(NamedTuple):
         return plan._replace(edges=np.append(distances[order], np.inf)[at])
 
     def _lengths(self, points: Points) -> Floats:
-        return np.sqrt(leverages(points.z, self.whitener @ self.spread)) + 1e-100
+        mixed = (self.whitener @ self.spread).T @ points.z.T
+        return np.sqrt(np.einsum("ji,ji->i", mixed, mixed)) + 1e-100
 
     def _adjusted(self, sample: Points, chances: Floats, sizes: Floats) -> "Plan":
         """Estimate the Hessian from the nearest rows, but for those that the fit interpolates.
@@ -126,7 +127,7 @@ def answer(
     """Return some rows' part of a survey."""
     x, y, weights = coordinates.apply(rows)
     z, noise = x.matrices[0], 2 * rows.uniform(_JITTER_SEED) - 1
-    points = Points(z, y, weights, noise, leverages(z, plan.whitener))
+    points = Points(z, y, weights, noise, x.squared_lengths(plan.whitener))
     resid = plan.resid(points)
     above, chances = resid > 0, plan.chances(points, resid)
     far = np.array([~above, above]) * (weights * (chances < 1))

@@ -50,8 +50,7 @@ class SparseCoding(Coding):
             self._standardize(problem, x @ diagonal(used))
 
     def orthonormalise_groups(self) -> None:
-        start = np.count_nonzero(self.group < 0)
-        edges = start + np.flatnonzero(np.diff(self.group[start:], prepend=-1, append=-1))
+        edges = self._group_edges()
         sizes = np.diff(edges)
         if sizes.max(initial=0) > _LARGEST_GROUP:
             raise ValueError(
@@ -60,7 +59,7 @@ class SparseCoding(Coding):
                 "penalty without groups."
             )
         means = self.weights @ self.z * self.has_constant
-        blocks = [diagonal(np.ones(start + np.count_nonzero(sizes == 1)))]
+        blocks = [diagonal(np.ones(edges[0] + np.count_nonzero(sizes == 1)))]
         for size in np.unique(sizes[sizes > 1]):
             starts = edges[:-1][sizes == size]
             runs = starts[:, None] + np.arange(size)
