@@ -8,6 +8,8 @@ KERNELS := $(wildcard qreg/_cython/*.pyx qreg/_cython/*.pxd qreg/_cython/*.h)
 INSTALL := install --quiet --no-compile
 # pytest runs one worker for each core, so BLAS gets one thread in each.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Packages are installed without bytecode, so it must be kept once it is made.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: build dist test lowest sanitize demo lint docs examples bench clean
 
