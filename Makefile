@@ -11,7 +11,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Packages are installed without bytecode, so it must be kept once it is made.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: build dist test lowest sanitize demo lint docs examples bench clean
+.PHONY: build _kernels _tools dist try-wheel test lowest sanitize demo lint docs examples bench clean
 
 build: $(BUILT)
 
@@ -19,21 +19,29 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # Builds the sdist and a wheel from it. The checkout takes that wheel's kernels, so the tests
-# run on what is shipped and nothing is compiled twice.
+# run on what is shipped and nothing is compiled twice. The downloads run beside the compiler.
 $(BUILT): pyproject.toml setup.py MANIFEST.in $(KERNELS) | $(BIN)/pip
 	rm -rf dist build/wheel *.egg-info
 	$(BIN)/pip $(INSTALL) 'build>=1.4'
-	@echo 'Compiling the solvers, which takes about two minutes.'
-	$(BIN)/pyproject-build --quiet
-	$(BIN)/python -m zipfile --extract dist/*.whl build/wheel
-	mv build/wheel/qreg/_cython/*.so qreg/_cython/
-	QREG_PREBUILT=1 $(BIN)/pip $(INSTALL) --editable '.[dev]'
+	$(BIN)/pyproject-build --quiet --sdist
+	@echo 'Compiling the solvers and installing the tools, which takes about two minutes.'
+	$(MAKE) --jobs=2 _kernels _tools
 	touch $@
 
-# Builds dist/ afresh, and runs the README on its wheel alone, outside the checkout.
+_kernels:
+	$(BIN)/pip wheel --quiet --no-deps --no-cache-dir --wheel-dir dist dist/*.tar.gz
+	$(BIN)/python -m zipfile --extract dist/*.whl build/wheel
+	mv build/wheel/qreg/_cython/*.so qreg/_cython/
+
+_tools:
+	QREG_PREBUILT=1 $(BIN)/pip $(INSTALL) --editable '.[dev]'
+
 dist:
 	rm -f $(BUILT)
-	$(MAKE) build
+	$(MAKE) try-wheel
+
+# Runs the README on the wheel alone, outside the checkout.
+try-wheel: build
 	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && cd "$$clean" && \
 		"$(CURDIR)/$(BIN)/python" -m venv env && env/bin/pip $(INSTALL) "$(CURDIR)"/dist/*.whl && \
 		test -f env/lib/*/site-packages/qreg/py.typed && \
