@@ -93,7 +93,7 @@ class AdaptiveLasso(Penalty):
     initial : array_like, optional
         The initial estimate, one value for each parameter. Where it is 0 the parameter stays 0.
         The default is the unpenalized fit if there are at least two rows for each parameter, and
-        otherwise the lasso at 0.05 of the alpha that selects nothing.
+        otherwise a lasso at about a third of the alpha that noise alone would reach.
     weights, unpenalized
         As for `Lasso`.
     """

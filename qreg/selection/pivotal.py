@@ -25,6 +25,8 @@ def pivotal_alpha(path: Path, rng: Seed) -> float:
         raise ValueError('alpha="pivotal" is for quantile regression. Use "cv" or "bic".')
     if path.form.l1_ratio == 0:
         raise ValueError('alpha="pivotal" is for penalties that select, not ridge. Use "cv".')
+    if path.form.power > 0:
+        return _adaptive_alpha(path, rng)
     random, n = generator(rng), len(problem.y)
     counts = np.ceil(problem.counts).astype(np.int64)
     # Only the first predictor is penalized. A row's slope in it depends on which of the fitted
@@ -44,3 +46,16 @@ def pivotal_alpha(path: Path, rng: Seed) -> float:
         gradients = ((scores * problem.weights) @ x.matrices[0]).take(x.column, axis=1)
         needed.extend(path.unit.pressure(each)[path.penalized].max(initial=0) for each in gradients)
     return _SAFETY * float(np.quantile(needed, _CONFIDENCE))
+
+
+def _adaptive_alpha(path: Path, rng: Seed) -> float:
+    """The least alpha that is as hard as the pivotal lasso on every group which that drops.
+
+    The groups that it keeps are no noise. Their small weights would call for a far larger alpha.
+    """
+    lasso = path.without_adaptation()
+    alpha, penalized = pivotal_alpha(lasso, rng), path.penalized
+    kept = lasso.unit.norms(lasso.working.to_theta(lasso.fit(alpha).params))[penalized] > 0
+    ratios = lasso.unit.level[penalized] / path.unit.level[penalized]
+    # The floor is for a pilot that has dropped all the others already.
+    return alpha * float(ratios[~kept].max(initial=1e-3 * ratios.max(initial=0)))

@@ -15,7 +15,7 @@ from qreg.solvers.weighting import HUGE, unit_penalty
 from qreg.solvers.working import Working
 
 _MAX_LLA, _LLA_TOL = 100, 1e-3
-_PILOT_RATIO = 0.05
+_PILOT_RATIOS = np.geomspace(0.5, 0.05, 13)  # of the largest alpha
 
 
 class Path:
@@ -107,6 +107,16 @@ class Path:
             return bool(np.count_nonzero(fit.params) >= len(self.problem.y))
         return fit.df >= 0.9 * len(self.problem.y) and fit.loss <= 1e-3 * self.null.loss
 
+    def without_adaptation(self) -> "Path":
+        """Return the path of the same penalty without its adaptive weights."""
+        lasso = self.grouping._replace(form=self.form._replace(power=0.0))
+        return type(self)(self.problem, lasso, self._own_settings)
+
+    @property
+    def _own_settings(self) -> Settings:
+        """Those for fits that the user did not ask for."""
+        return self.settings._replace(method="auto", max_iter=None)
+
     def _lead_up_to(self, alpha: float) -> None:
         """Pass through intermediate alphas, if the next is far below the last.
 
@@ -170,11 +180,19 @@ class Path:
 
     def _pilot(self) -> Floats:
         """The default estimate behind adaptive weights."""
-        settings = self.settings._replace(method="auto", max_iter=None)
         if self.problem.nobs >= 2 * self.problem.n_params:
-            pilot = fit_plain(self.problem, settings)
+            pilot = fit_plain(self.problem, self._own_settings)
             if not pilot.omitted.any():
                 return pilot.params
-        lasso = self.grouping._replace(form=self.form._replace(power=0.0))
-        path = type(self)(self.problem, lasso, settings)
-        return path.fit(_PILOT_RATIO * path.alpha_max).params
+        path = self.without_adaptation()
+        for fit in path.walk(path.alpha_max * _PILOT_RATIOS):
+            if fit.alpha <= path._noise_level() / 3:
+                break
+        return fit.params
+
+    def _noise_level(self) -> float:
+        """About the largest alpha at which noise alone enters, going by the last fit's scores."""
+        sizes, count = np.diff(self.unit.starts), max(int(np.count_nonzero(self.penalized)), 1)
+        largest = np.sqrt((1 + 2 * np.log(count) / sizes) / self.problem.effective_rows)
+        pressure = self.unit.pressure(self.solver.noise * largest.repeat(sizes))
+        return float(pressure[self.penalized].max(initial=0))

@@ -33,3 +33,13 @@ def test_alpha_is_a_quantile_of_the_simulated_gradient(groups, repeats):
 def test_refused_where_it_has_no_meaning(kind, penalty):
     with pytest.raises(ValueError, match="pivotal"):
         kind(Y, X).fit_regularized(penalty=penalty, alpha="pivotal")
+
+
+def test_strong_terms_do_not_set_the_alpha_of_adaptive_weights():
+    rng, exact = np.random.default_rng(0), []
+    for _ in range(20):
+        x = np.column_stack([np.ones(300), rng.standard_normal((300, 20))])
+        y = x[:, 1:4] @ [5, 1, 0.7] + rng.standard_normal(300)
+        fit = qreg.QuantReg(y, x).fit_regularized(penalty="adaptive_lasso", alpha="pivotal")
+        exact.append(fit.selected == ["x1", "x2", "x3"])
+    assert np.mean(exact) >= 0.8
