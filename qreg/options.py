@@ -21,6 +21,8 @@ _SYNONYMS = {
     "expectile": "q",
     "lam": "alpha",
     "lambda_": "alpha",
+    "new": "exog",
+    "newdata": "exog",
     "nfolds": "cv",
     "foldid": "cv",
     "random_state": "rng",
@@ -50,7 +52,8 @@ def check_level(q: Any, name: str = "q") -> float:
     if not is_number(q):
         raise TypeError(f"{name} must be a number between 0 and 1, not {q!r}.")
     if not 0 < q < 1:
-        hint = f" If you mean {q:g}%, write {q / 100:g}." if 1 < q < 100 else ""
+        meant = 100 - q if name == "alpha" and q > 50 else q  # a confidence level
+        hint = f" If you mean {q:g}%, write {meant / 100:g}." if 1 < q < 100 else ""
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {q}.{hint}")
     return float(q)
 

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.model_selection import GroupKFold
 
 import qreg
 import qreg.formula.api as qrf
@@ -22,12 +23,12 @@ FIT = (
 )
 TESTS = "tvalues pvalues conf_int t_test wald_test f_test wald_test_terms"
 FITTED = f"{FIT} {TESTS} use_t get_prediction llf get_robustcov_results"
-PENALIZED = f"{FIT} {TESTS} alpha selected df path refit debias"
+PENALIZED = f"{FIT} {TESTS} q alpha selected df path refit debias"
 PROCESS = (
     f"{ESTIMATES} {SOLVED} q fittedvalues resid predict predict_interval test_equal_slopes "
-    "pvalues conf_int"
+    "pvalues conf_int cov_type n_iter df_model df_resid aic bic prsquared"
 )
-COUPLED = "mean_params scale_params selected_mean selected_scale test_heteroscedasticity"
+COUPLED = "q mean_params scale_params selected_mean selected_scale test_heteroscedasticity"
 DISTRIBUTION = "cdf pdf simulate predict_interval crossing"
 THETA = f"{DISTRIBUTION} theta theta_bse at cluster_effects"
 STATSMODELS = (
@@ -47,7 +48,7 @@ PUBLIC = {
     "coupled": f"{FITTED} {COUPLED}",
     "coupled_regularized": f"{PENALIZED} {COUPLED}",
     "composite": f"{FITTED} q",
-    "composite_regularized": f"{PENALIZED} q",
+    "composite_regularized": PENALIZED,
     "qrcm": f"{FITTED} {THETA} wald_test_basis test_equal_slopes",
     "qrcm_at": f"{ESTIMATES} {TESTS} use_t df_resid q predict get_prediction",
     "qrcm_regularized": f"{PENALIZED} {THETA}",
@@ -94,6 +95,21 @@ def test_coefficients_at_a_quantile_predict_that_quantile():
     assert_allclose(part.predict(), x @ part.params)
     variances = np.einsum("ij,jk,ik->i", x, part.cov_params(), x)
     assert_allclose(part.get_prediction().se_mean ** 2, variances)
+
+
+@pytest.mark.parametrize("call", ["fit", "fit_regularized"])
+def test_a_process_lists_the_figures_of_its_fits(call):
+    process = getattr(model(), call)([0.8, 0.2])
+    assert [fit.q for fit in process] == [0.8, 0.2]
+    assert (0.2 in process, 0.5 in process) == (True, False)
+    assert process.bic.tolist() == [process[0.8].bic, process[0.2].bic]
+
+
+def test_a_seed_draws_the_folds_of_a_path_again():
+    path, fresh = (model().fit_path(n_alphas=10) for _ in range(2))
+    path.select("cv", rng=1)
+    path.select("cv", rng=2)
+    assert_allclose(path.criteria["cv"], fresh.cross_validate(rng=2)["cv"])
 
 
 def test_statsmodels_names_agree_with_statsmodels():
@@ -155,6 +171,14 @@ def test_a_stability_bound_above_the_number_of_terms_is_not_printed():
         (lambda: model(kind=qrf.glm).fit(0.5), r"^fit\(\): too many"),
         (lambda: model("g ~ x", qrf.mnlogit).fit(0.5), r"^fit\(\): too many"),
         (lambda: example("expectile").conf_int(level=0.9), r"^conf_int\(\) has no option"),
+        (lambda: example("expectile").conf_int(95), "write 0.05"),
+        (lambda: example("expectile").predict(new=NEW), "Did you mean 'exog'"),
+        (lambda: model().fit_regularized(cv=[([0, 1], [2])]), "not a list of splits"),
+        (lambda: model().fit_regularized(cv=GroupKFold(3)), "each row's fold"),
+        (lambda: model("y ~ 0 + g + x").fit([0.2, 0.8]).test_equal_slopes(), "an intercept"),
+        (lambda: model("y ~ 0 + g + x", qrf.qrcm).fit().test_equal_slopes(), "an intercept"),
+        (lambda: model("y ~ 0 + g", qrf.cogper).fit().test_heteroscedasticity(), "an intercept"),
+        (lambda: example("qrcm").cdf(DATA.head(3), DATA.y.head(3)[::-1]), "index of 'y'"),
         (lambda: example("expectile").t_test(), r"^t_test\(\): missing"),
     ],
 )

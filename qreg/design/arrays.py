@@ -32,6 +32,8 @@ from qreg.design.schema import Schema
 from qreg.design.sparse import Matrix, as_sparse, entry_rows, is_sparse_matrix
 from qreg.design.table import Table, index_of, is_table
 
+_COPIED = 100_000  # entries
+
 
 def from_arrays(
     endog: Any,
@@ -42,7 +44,7 @@ def from_arrays(
     missing: str = "raise",
     classes: bool = False,
 ) -> Design:
-    """Build a design from a response and covariates, adding no constant and copying no floats.
+    """Build a design from a response and covariates, adding no constant.
 
     With ``classes`` the response is categorical, and is coded as `Schema` describes.
     """
@@ -94,8 +96,8 @@ def from_arrays(
     coding = MatrixCoding(p, constant, labels)
     schema = Schema(endog_name, coding, constant, labelled, classes=levels)
     return Design(
-        y,
-        x,
+        _owned(y),
+        _owned(x),
         found.get("weights"),
         found.get("freq_weights"),
         table.labels(rows),
@@ -127,6 +129,11 @@ def _read(
         return values, labels, table
     flags = array.flags
     return array if flags.forc and flags.aligned else array.copy(order="K"), labels, table
+
+
+def _owned(array: Any) -> Any:
+    """Copy what is small. Results read it later, when a simulation may have drawn it again."""
+    return array.copy("K") if isinstance(array, np.ndarray) and array.size <= _COPIED else array
 
 
 def _gaps(x: Any, rows: Ints, labels: list[Hashable] | None) -> list[tuple[str, Bools]]:

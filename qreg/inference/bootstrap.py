@@ -7,7 +7,7 @@ import numpy as np
 
 from qreg._typing import Floats, Ints
 from qreg.inference.covariance import Covariance
-from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters
+from qreg.inference.estimators import Estimate, Fits, Sandwich, few_clusters, lone_rows
 from qreg.inference.linearization import Linearization
 from qreg.parallel import has_cluster, run_all, run_on_cluster
 from qreg.solvers.fitting import check_converged, solve_from
@@ -48,7 +48,7 @@ class Bootstrap(Sandwich):
         return np.concatenate(roots) * np.sqrt(inflation / (self.reps - 1))
 
     def caveats(self, fit: Linearization) -> list[str]:
-        return [*fit.caveats(), *(few_clusters(self.df + 1) if self.df else [])]
+        return [*fit.caveats(), *lone_rows(fit), *(few_clusters(self.df + 1) if self.df else [])]
 
     def blocks(self, n_rows: int) -> Ints | None:
         return self.groups

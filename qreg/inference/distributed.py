@@ -68,7 +68,7 @@ class PartitionedLinearization(Linearization):
     def __init__(self, problem: PartitionedProblem, params: Floats) -> None:
         summary = problem.rows.summary
         self.problem, self.params, self.working = problem, params, Working(problem.sketch())
-        self.x, self.effective_rows = self.working.x, summary.x.mass**2 / summary.squares
+        self.x, self.effective_rows = self.working.x, problem.effective_rows
         self.local = partial(
             Local.of, Coordinates.of(self.working, summary), problem.layout, params
         )

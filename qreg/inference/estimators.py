@@ -42,6 +42,9 @@ class Estimate(NamedTuple):
     params: Floats
     active: Ints
 
+    def as_sampled(self) -> "Estimate":
+        return self._replace(problem=self.problem.as_sampled())
+
     def linearized(self) -> Linearization:
         problem, params, active = self
         if len(active) < len(params):
@@ -53,9 +56,12 @@ class Sandwich:
     """Independent rows, each with its own distribution. The other estimators vary this one."""
 
     name = "sandwich"
+    trusts_family = False  # to give the variance of a share of trials, which scores cannot show
 
     def covariance(self, estimates: Sequence[Estimate]) -> Covariance:
         """Return the covariance of the estimates' parameters, one estimate after another."""
+        if not self.trusts_family:
+            estimates = [each.as_sampled() for each in estimates]
         size = len(estimates[0].params)
         total = size * len(estimates)
         active = np.concatenate([each.active + k * size for k, each in enumerate(estimates)])
@@ -105,7 +111,12 @@ class Sandwich:
         return cross_product(fits, lambda rows: _scores(fits, rows), 1 / fits[0].problem.counts)
 
     def caveats(self, fit: Linearization) -> list[str]:
-        return [*fit.caveats(), *fit.density_caveats(), *_crowded_corner(fit)]
+        caveats = [*fit.caveats(), *fit.density_caveats(), *_crowded_corner(fit)]
+        return [*caveats, *lone_rows(fit)] if self.needs_residuals(fit) else caveats
+
+    def needs_residuals(self, fit: Linearization) -> bool:
+        """Whether a row's own residual is all that tells its noise."""
+        return not (self.trusts_family or isinstance(fit, QuantileLinearization))
 
     def check(self, loss: Loss) -> None:
         """Refuse a loss for which this estimate makes no sense."""
@@ -129,6 +140,9 @@ class IID(Sandwich):
     """Independent errors that share one distribution."""
 
     name = "iid"
+
+    def needs_residuals(self, fit: Linearization) -> bool:
+        return False
 
     def hessian(self, fit: Linearization) -> Floats:
         return fit.gram(fit.pooled_curvature() * fit.weights)
@@ -298,6 +312,23 @@ def few_clusters(count: float) -> list[str]:
     if count >= _FEW_CLUSTERS:
         return []
     return [f"There are only {count:.0f} clusters, so the standard errors may be too small."]
+
+
+def lone_rows(fit: Linearization) -> list[str]:
+    """Return a caveat if rows have a parameter to themselves, which leaves them no residual."""
+    if not (fit.working.is_dense and len(fit.working.parts) == 1) or fit.working.is_long:
+        return []
+    rows = np.flatnonzero(fit.on_fit)
+    if not 0 < len(rows) < fit.x.n_rows:
+        return []
+    z = fit.columns(rows).T
+    solved = np.linalg.lstsq(fit.gram(fit.weights[None, None]), z, rcond=None)[0]
+    if not (count := np.count_nonzero(fit.weights[rows] * (z * solved).sum(axis=0) > 1 - 1e-6)):
+        return []
+    return [
+        f"A parameter rests on a single row, as the effect of a level with one row does ({count} "
+        "in all). Its standard error misses that row's noise, and is far too small."
+    ]
 
 
 def _crowded_corner(fit: Linearization) -> list[str]:

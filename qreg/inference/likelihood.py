@@ -104,6 +104,7 @@ class Nonrobust(Sandwich):
     """The inverse of the expected information, which holds if the family describes the data."""
 
     name = "nonrobust"
+    trusts_family = True
 
     def hessian(self, fit: Any) -> Floats:
         return fit.banded_gram(lambda rows: fit.information_at(rows) * fit.weights[rows])

@@ -34,7 +34,7 @@ class Linearization:
         self.problem, self.params = problem, params
         self.working = plain_working(problem)
         self.x, self.weights = self.working.x, problem.weights
-        self.effective_rows = 1 / float(self.weights @ (self.weights / problem.counts))
+        self.effective_rows = problem.effective_rows
 
     @cached_property
     def squared_weights(self) -> Floats:
@@ -53,6 +53,12 @@ class Linearization:
     def curvature(self) -> Floats:
         """An estimate of each row's expected Hessian in them: (predictors, predictors, rows)."""
         raise NotImplementedError
+
+    @cached_property
+    def on_fit(self) -> Bools:
+        """The rows that the fit passes through."""
+        sizes = np.abs(self.gradient).max(axis=0)
+        return sizes <= 1e-6 * (self.weights @ sizes)
 
     def pooled_curvature(self) -> Floats:
         """Return the one curvature of all rows, if their errors share a distribution."""
@@ -165,7 +171,7 @@ class QuantileLinearization(Linearization):
         self.q, self.resid = q, problem.y - problem.eta(params)[0]
         first_row = dense_row(problem.x, problem.rows[0])[problem.layout.column]
         terms = np.abs(problem.y) + np.abs(first_row) @ np.abs(params)
-        self.on_fit: Bools = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
+        self.on_fit = np.abs(self.resid) <= 1e-10 * self.working.scale + 1e-14 * terms
         self.is_perfect = np.count_nonzero(self.on_fit) == len(self.on_fit)
 
     @cached_property

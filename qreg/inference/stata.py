@@ -53,7 +53,7 @@ class OneDensity(IID):
     def density(self, problem: Problem, resid: Floats, q: float) -> tuple[float, float]:
         """Return the kernel estimate of the residuals' density at zero, and its bandwidth."""
         weights, y = problem.weights, problem.y
-        h = inside(BANDWIDTHS[self.bandwidth](1 / (weights**2 / problem.counts).sum(), q), q)
+        h = inside(BANDWIDTHS[self.bandwidth](problem.effective_rows, q), q)
         sd = math.sqrt(weights @ (y - weights @ y) ** 2)
         spread = min(sd, _interquartile_range(resid, weights, problem.counts) / 1.34)
         if not (width := spread * (ndtri(q + h) - ndtri(q - h))) > 0:

@@ -68,6 +68,10 @@ class Loss(ABC):
         """Return the loss for some of its rows, if it holds a number for each, like an offset."""
         return self
 
+    def are_trials(self, y: Floats, counts: Floats) -> bool:
+        """Whether frequency weights count the trials behind each response, and not its repeats."""
+        return False
+
     def predictor_scale(self, y: Floats, weights: Floats) -> float | None:
         """Return the size of a large change in a predictor, if that is not the response's scale."""
         return None

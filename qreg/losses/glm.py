@@ -69,6 +69,12 @@ class DevianceLoss(SmoothLoss):
     def take(self, rows: Ints) -> "DevianceLoss":
         return self if self.offset is None else replace(self, offset=self.offset[rows])
 
+    def are_trials(self, y: Floats, counts: Floats) -> bool:
+        """They do if some binomial response is a share, and all make whole numbers of successes."""
+        if self.family_name != "Binomial" or not (y % 1).any():
+            return False
+        return bool(np.abs(y * counts - np.round(y * counts)).max() < 0.05)
+
     def value(self, y: Floats, eta: Floats) -> Floats:
         """A held-out row may get a mean that its family forbids, and then scores very badly."""
         return np.nan_to_num(self.rows(y, eta).value, nan=_IMPOSSIBLE)

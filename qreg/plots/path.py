@@ -34,6 +34,7 @@ def plot_path(path: "PathResults", ax: Any = None, terms: Any = None) -> Any:
             panel.tick_params("x", which="minor", labelsize="x-small", labelrotation=45)
         else:
             panel.set_xscale("symlog", linthresh=path.alphas[-2])
+            panel.set_xlim(left=0)
         if panel.get_legend_handles_labels()[0]:
             legend_above(panel)
     return axes[0].figure

@@ -122,12 +122,12 @@ class Results(Shown, Lasting):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, −2 llf + 2 df."""
+        """Akaike's criterion, −2 llf + 2 df. Unequal weights multiply df by the design effect."""
         return self._criteria["aic"]
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, −2 llf + df log n."""
+        """Schwarz's criterion, −2 llf + df log n, with df as in `aic`."""
         return self._criteria["bic"]
 
     @cached_property
@@ -164,12 +164,12 @@ class Results(Shown, Lasting):
             The Kolmogorov-Smirnov and Cramér-von Mises distances, with their p-values.
         """
         reps = check_count(reps, "reps")
-        if not 0 < len(self._active) <= self.nobs / 2:
+        if not 0 < len(self._active) <= (nobs := self._problem.as_sampled().nobs) / 2:
             raise ValueError(
                 "gof needs at least one parameter in the fit, and two rows for each, but has "
-                f"{len(self._active)} and {self.nobs:.0f}."
+                f"{len(self._active)} and {nobs:.0f}."
             )
-        estimate = self._unpenalized
+        estimate = self._unpenalized.as_sampled()
         if are_many(len(estimate.active)):
             estimate = estimate._replace(problem=estimate.problem.densified("gof"))
         fit = estimate.linearized()

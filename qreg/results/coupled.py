@@ -90,6 +90,12 @@ class Coupled(Results):
     _parameters: Parts
 
     @property
+    def q(self) -> float:
+        """The expectile."""
+        loss: Any = self._problem.loss
+        return loss.q
+
+    @property
     def mean_params(self) -> Any:
         """β, the effects on the mean."""
         return self._parameters.part(self._fit.params, "mean")
@@ -149,6 +155,7 @@ class CoupledFitted(Coupled, FittedResults):
 
     def test_heteroscedasticity(self) -> ContrastResults:
         """Test that every slope of the scale is zero, by Wald's F."""
+        self._check_slopes(advice="")
         slopes = (self._problem.layout.predictor == 1) & ~self.model._intercept & ~self._fit.omitted
         if not slopes.any():
             raise ValueError("The scale has no terms beside the intercept, so nothing to test.")

@@ -113,6 +113,14 @@ class FittedResults(Results, WaldInference):
         n = len(self._problem.y)
         return self._problem.constant is None and spans_constant(*self._moments(), n)
 
+    def _check_slopes(self, advice: str = ", or name the terms to test") -> None:
+        """Refuse to test all the columns as slopes if the intercept is spread among them."""
+        if self._has_implicit_constant:
+            raise ValueError(
+                "The columns add up to a constant, as in 'y ~ 0 + group', so not all are slopes. "
+                f"Write the model with an intercept{advice}."
+            )
+
     def _moments(self) -> tuple[Matrix, Floats]:
         return moments(self._problem.x)
 

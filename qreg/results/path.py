@@ -94,8 +94,8 @@ class PathResults(StabilitySelection, Lasting, Displayed):
         Parameters
         ----------
         rule : str, default "cv"
-            A rule as for ``fit_regularized``. "cv" and "cv1se" use the last `cross_validate`,
-            or run one with five folds.
+            A rule as for ``fit_regularized``. "cv" and "cv1se" use the last `cross_validate`.
+            If there was none, or ``rng`` is given, they run one with five folds.
         rng : int or Generator, optional
             For drawing those folds, or for the simulation behind "pivotal".
         progress : bool, default True
@@ -105,7 +105,7 @@ class PathResults(StabilitySelection, Lasting, Displayed):
         if check_choice(rule, "rule", RULES) == "pivotal":
             task = search.problem, search.grouping, search.settings
             return self._results(Search.run(*task, Grid(self.alphas), rule, rng=rng).fits[-1], rule)
-        if rule in CV_RULES and search.validation is None:
+        if rule in CV_RULES and (search.validation is None or rng is not None):
             self.cross_validate(rng=rng)
         return self._results(search.fits[search.best(rule)], rule)
 

@@ -63,8 +63,8 @@ def no_test(what: str) -> NoTestError:
 class RegularizedResults(Results):
     """A penalized fit. Parameters that it dropped are exactly 0.
 
-    `bse` and `cov_params` are the sandwich on the other parameters, and take the selection as
-    given.
+    `bse` and `cov_params` are the sandwich of the loss on the other parameters. They take the
+    selection as given, and leave out the steadying effect of a ridge term.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class RegularizedResults(Results):
     df : float
         The number of non-zero parameters, or the effective number under a ridge term.
     path : PathResults or None
-        The fits that a rule chose this one from.
+        The fits that a rule chose this one from. They end where the rule stopped looking.
     """
 
     _tuning = Tuning()
@@ -91,6 +91,13 @@ class RegularizedResults(Results):
         super().__init__(model, problem, settings, fit)
         self._shrinkage, self._rule = shrinkage, rule
         self.alpha, self.df, self.path = float(fit.alpha), fit.df, path
+
+    @property
+    def q(self) -> Any:
+        """The quantile or expectile, in a model that has one."""
+        if not hasattr(self._problem.loss, "q"):
+            raise AttributeError(f"A fit of {type(self.model).__name__} has no level q.")
+        return self._problem.loss.q
 
     @cached_property
     def selected(self) -> list[Any]:
@@ -184,7 +191,7 @@ class RegularizedResults(Results):
         DebiasedResults
             Estimates, tests and intervals for those terms.
         """
-        whole, problem = self._parameters, self._problem
+        whole, problem = self._parameters, self._problem.as_sampled()
         wanted = list(range(problem.n_params)) if terms is None else whole.locate(terms)
         if not wanted:
             raise ValueError("terms must name at least one term or column.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qreg._typing import Ints
-from qreg.options import check_level, spell_checked
+from qreg.options import check_level, is_number, spell_checked
 from qreg.plots.canvas import strongest
 from qreg.plots.forest import plot_forest
 from qreg.plots.quantile_function import Curves, plot_coefficients
@@ -57,7 +57,8 @@ class Shown(Displayed):
 
     def _panels(self: Any, frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The rows of a summary frame for each panel of a forest plot, by its title."""
-        return {self.model.endog_names: frame}
+        q = getattr(self, "q", None)
+        return {self.model.endog_names + (f", q = {q:g}" if is_number(q) else ""): frame}
 
 
 def _forest(results: Any, terms: Any, alpha: float, ax: Any) -> Any:

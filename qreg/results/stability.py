@@ -156,7 +156,9 @@ class StabilitySelection:
         if max_terms is None:
             max_terms = max(math.ceil(math.sqrt(0.8 * len(names))), count or 0)
         clusters = None if groups is None else self._cluster_codes(groups)
-        halves = Halves(search.problem, clusters, self.model._design.schema.classes is not None)
+        halves = Halves(
+            search.problem.as_sampled(), clusters, self.model._design.schema.classes is not None
+        )
         shares, mean_entered = selection_frequencies(
             search, term, halves, reps, check_count(max_terms, "max_terms"), rng, n_jobs
         )

@@ -40,6 +40,7 @@ def criteria(problem: Problem, fits: Sequence[Fit]) -> dict[str, Floats]:
     llf = n * np.array([loss.loglike(each) for each in losses])
     dispersion = np.array([loss.dispersion(each) for each in losses])
     spare = np.maximum(1 - df / n, 0)
+    df *= n / problem.effective_rows  # under unequal weights a parameter fits that much more noise
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "llf": llf,

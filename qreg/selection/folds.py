@@ -15,6 +15,8 @@ Folds = list[tuple[Ints, Ints]]
 
 def are_labels(cv: Any) -> bool:
     """Whether ``cv`` gives each row's fold, itself or as the name of a column."""
+    if isinstance(cv, list) and cv and isinstance(cv[0], tuple | list):
+        raise ValueError("cv takes each row's fold, or the splitter itself, not a list of splits.")
     return isinstance(cv, str) or not (is_number(cv) or hasattr(cv, "split") or cv is None)
 
 
@@ -23,7 +25,13 @@ def make_folds(problem: Problem, cv: Any, rng: Seed) -> Folds:
     """Return the folds for a number of them, a label for each row, or a scikit-learn splitter."""
     n = len(problem.y)
     if hasattr(cv, "split"):
-        splits = cv.split(problem.x, problem.y)
+        try:
+            splits = list(cv.split(problem.x, problem.y))
+        except ValueError as error:
+            raise ValueError(
+                f"cv could not split the rows: {error} To keep groups together, pass each row's "
+                "fold as cv."
+            ) from error
         folds = [(np.arange(n)[train], np.arange(n)[test]) for train, test in splits]
     else:
         if are_labels(cv):

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from qreg._cython.order import are_equal
 from qreg._typing import Bools, Floats, Ints
 from qreg.design.sparse import densified
 from qreg.losses.base import Loss
@@ -70,6 +71,19 @@ class Problem:
     @cached_property
     def nobs(self) -> float:
         return float(self.counts.sum())
+
+    @property
+    def effective_rows(self) -> float:
+        """The number of equally weighted rows that would estimate a mean as well (Kish's)."""
+        if are_equal(self.importance):
+            return self.nobs
+        return 1 / float(self.weights @ (self.weights / self.counts))
+
+    def as_sampled(self) -> "Problem":
+        """Return the problem with any trials as weights: a share of them was drawn only once."""
+        if not self.loss.are_trials(self.y, self.counts):
+            return self
+        return replace(self, importance=self.importance * self.counts, counts=np.ones(len(self.y)))
 
     @property
     def n_params(self) -> int:

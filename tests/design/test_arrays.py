@@ -13,9 +13,13 @@ X = np.c_[[1, 0, 2, 5, 3, 1], np.full(6, 2.0), Y**2]
 FRAME = pd.DataFrame(X, index=list("uvwxyz"), columns=["a", "two", "y"])
 
 
-@pytest.mark.parametrize("exog", [X, np.asfortranarray(X), FRAME])
-def test_floats_are_not_copied(exog):
-    assert np.shares_memory(from_arrays(Y, exog, weights=Y + 1).exog, np.asarray(exog))
+@pytest.mark.parametrize("store", [np.ascontiguousarray, np.asfortranarray, pd.DataFrame])
+@pytest.mark.parametrize(("repeats", "shared"), [(1, False), (20_000, True)])
+def test_only_small_arrays_are_copied(store, repeats, shared):
+    y, exog = np.tile(Y, repeats), store(np.tile(X, (repeats, 1)))
+    design = from_arrays(y, exog, weights=y + 1)
+    assert np.shares_memory(design.exog, np.asarray(exog)) == shared
+    assert np.shares_memory(design.endog, y) == shared
 
 
 @pytest.mark.parametrize(

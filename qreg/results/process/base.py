@@ -23,6 +23,13 @@ from qreg.solvers.process import crossing_tolerance
 Each = TypeVar("Each", bound=Results)
 
 
+def _of_each(name: str) -> property:
+    def values(process: "Process[Any]") -> Floats:
+        return np.array([getattr(fit, name) for fit in process])
+
+    return property(values, doc=f"Each fit's ``{name}``.")
+
+
 class Process(Shown, Lasting, Generic[Each]):
     """Fits at several levels. ``res[0.5]`` is the results at one, and iterating gives them all.
 
@@ -54,6 +61,9 @@ class Process(Shown, Lasting, Generic[Each]):
     def __iter__(self) -> Iterator[Each]:
         return iter(self._fits)
 
+    def __contains__(self, q: object) -> bool:
+        return self._position(q) is not None
+
     def __getitem__(self, q: float) -> Each:
         if (position := self._position(q)) is None:
             raise KeyError(f"q={q!r} was not fitted. The levels are {self._listed}.")
@@ -72,6 +82,14 @@ class Process(Shown, Lasting, Generic[Each]):
     def bse(self) -> Any:
         """The standard errors, parameters by levels."""
         return self._table(self._se.copy())
+
+    @property
+    def cov_type(self) -> str:
+        """How the standard errors are estimated."""
+        return self._first.cov_type
+
+    n_iter, df_model, df_resid = map(_of_each, ("n_iter", "df_model", "df_resid"))
+    aic, bic, prsquared = map(_of_each, ("aic", "bic", "prsquared"))
 
     @spell_checked
     def cov_params(self) -> Any:

@@ -65,6 +65,8 @@ class ProcessResults(Process[FittedResults]):
             Terms or columns, by name or position. The default is all but the constant.
         """
         first, joint = self._first, self._joint
+        if terms is None:
+            first._check_slopes()
         chosen = np.flatnonzero(~self.model._intercept)
         chosen = chosen if terms is None else np.array(first._parameters.locate(terms))
         chosen = np.intersect1d(chosen, first._active)

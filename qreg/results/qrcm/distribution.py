@@ -8,10 +8,12 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from qreg._typing import Floats, Seed
+from qreg.design.table import Table
+from qreg.exceptions import InferenceWarning, warn
 from qreg.inference.uniformity import uniformity_test
 from qreg.losses.integrated import IntegratedLoss
 from qreg.losses.nonlinear import NonlinearLoss
-from qreg.options import check_count, check_level, spell_checked
+from qreg.options import as_floats, check_count, check_level, spell_checked
 from qreg.progress import with_progress
 from qreg.results.base import Results
 from qreg.results.goodness import GoodnessOfFit
@@ -117,6 +119,12 @@ class DistributionResults(Results):
         reps = check_count(reps, "reps")
         if self.loss < 2 * self._loss.corner:
             raise ValueError("The fit is perfect, so there is no distribution to test.")
+        if self._estimator.blocks(len(self._problem.y)) is not None:
+            warn(
+                "This test simulates independent rows. Among clustered or serially correlated ones "
+                "it rejects too often.",
+                InferenceWarning,
+            )
         found = uniformity_test(self._problem, self._fit.params, self._fit_again, reps, rng, n_jobs)
         (ks, cvm), (ks_p, cvm_p) = np.array(found).tolist()
         return GoodnessOfFit(ks, ks_p, cvm, cvm_p, reps)
@@ -137,7 +145,9 @@ class DistributionResults(Results):
         if y is None and exog is not None:
             raise ValueError("New data need y: the responses at which to evaluate.")
         x, index = self.model._rows(exog)
-        y = np.array(self._problem.y if y is None else y, dtype=float, ndmin=1)
+        if np.shape(y) == (len(x),) and len(x) > 1:
+            y = Table(len(x), index).aligned(y, "y")
+        y = np.asarray(self._problem.y) if y is None else as_floats(y, "y")
         if y.ndim > 1 or (1 not in (len(x), len(y)) and len(x) != len(y)):
             raise ValueError(f"y needs one value, or one for each of the {len(x)} rows.")
         eta, y = np.broadcast_arrays(self._eta(x), y)

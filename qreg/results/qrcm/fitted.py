@@ -57,6 +57,8 @@ class QRCMResults(ThetaResults, FittedResults):
         terms : str, int or list, optional
             Terms or columns, by name or position. The default is all but the constant.
         """
+        if terms is None:
+            self._check_slopes()
         schema = self._parameters.schema
         slopes = [j for j in range(len(schema.names)) if j != schema.constant]
         contrasts = self._variation(slopes if terms is None else schema.locate(terms))

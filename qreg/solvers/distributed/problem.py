@@ -42,6 +42,10 @@ class PartitionedProblem(Problem):
     def nobs(self) -> float:
         return self.rows.summary.nobs
 
+    @property
+    def effective_rows(self) -> float:
+        return self.rows.summary.x.mass**2 / self.rows.summary.squares
+
     def take(self, rows: Any) -> "PartitionedProblem":
         """Return the problem on other partitions of the same columns, such as a fold's."""
         if not isinstance(rows, Partitions):
