@@ -5,10 +5,11 @@ BUILT := .venv/built
 CHECKED := build/sanitize
 LOWEST ?= build/lowest
 KERNELS := $(wildcard qreg/_cython/*.pyx qreg/_cython/*.pxd qreg/_cython/*.h)
-INSTALL := install --quiet --no-compile
+INSTALL := install --quiet
 # pytest runs one worker for each core, so BLAS gets one thread in each.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-# Packages are installed without bytecode, so it must be kept once it is made.
+# Bytecode is made only for what is imported, also in pip's build environments, and then kept.
+export PIP_COMPILE := false
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: build _kernels _tools dist try-wheel test lowest sanitize demo lint docs examples bench clean
@@ -22,7 +23,7 @@ $(BIN)/pip:
 # run on what is shipped and nothing is compiled twice. The downloads run beside the compiler.
 $(BUILT): pyproject.toml setup.py MANIFEST.in $(KERNELS) | $(BIN)/pip
 	rm -rf dist build/wheel *.egg-info
-	$(BIN)/pip $(INSTALL) 'build>=1.4'
+	$(BIN)/pip $(INSTALL) 'build>=1.4' 'pip>=25'
 	$(BIN)/pyproject-build --quiet --sdist
 	@echo 'Compiling the solvers and installing the tools, which takes about two minutes.'
 	$(MAKE) --jobs=2 _kernels _tools
@@ -43,12 +44,13 @@ dist:
 # Runs the README on the wheel alone, outside the checkout.
 try-wheel: build
 	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && cd "$$clean" && \
-		"$(CURDIR)/$(BIN)/python" -m venv env && env/bin/pip $(INSTALL) "$(CURDIR)"/dist/*.whl && \
+		"$(CURDIR)/$(BIN)/python" -m venv --without-pip env && \
+		"$(CURDIR)/$(BIN)/pip" --python env $(INSTALL) "$(CURDIR)"/dist/*.whl && \
 		test -f env/lib/*/site-packages/qreg/py.typed && \
 		env/bin/python -I "$(CURDIR)/tests/manual.py" "$(CURDIR)/README.md"
 
 test: build
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 # The tests, with every ">=" of pyproject.toml read as "==". Those releases need Python 3.10 or 3.11.
 lowest: build
@@ -56,7 +58,7 @@ lowest: build
 	sed '/win32/d; s/\[[a-z,]*\]>=/>=/g' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | \
 		tr '>' = > $(LOWEST)/constraints.txt
 	QREG_PREBUILT=1 $(LOWEST)/bin/pip $(INSTALL) -c $(LOWEST)/constraints.txt --editable '.[test]'
-	$(ONE_THREAD) $(LOWEST)/bin/pytest --numprocesses auto $(ARGS)
+	$(ONE_THREAD) $(LOWEST)/bin/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 # The tests, on a copy built with bounds checks and AddressSanitizer. It needs GCC on Linux.
 # A kernel that cannot raise reports a bad index as unraisable, so that must fail the test too.
