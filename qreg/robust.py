@@ -6,7 +6,8 @@ from qreg._cython.order import are_equal, even_quantiles
 from qreg._typing import Floats
 
 _FEW = 8  # quantiles that are found sooner one by one than by sorting
-_NORMAL_MAD = 0.6744897501960817
+NORMAL_MAD = 0.6744897501960817  # the median absolute deviation of a standard normal
+MOST = 0.500001  # a share that is over a half, whatever the rounding
 
 
 def quantiles(values: Floats, weights: Floats, levels: list[float]) -> Floats:
@@ -28,6 +29,6 @@ def robust_scale(values: Floats, weights: Floats) -> float:
     moved = deviation > 0
     if not moved.any():
         return 0.0
-    if weights[moved].sum() < 0.500001 * weights.sum():
+    if weights[moved].sum() < MOST * weights.sum():
         deviation, weights = deviation[moved], weights[moved]
-    return float(quantiles(deviation, weights, [0.5])[0]) / _NORMAL_MAD
+    return float(quantiles(deviation, weights, [0.5])[0]) / NORMAL_MAD

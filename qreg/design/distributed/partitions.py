@@ -11,7 +11,7 @@ import pandas as pd
 from qreg._typing import Floats, Ints
 from qreg.design.distributed.blocks import Block, Blocks, add_up
 from qreg.design.distributed.digests import Digest, Moments, exact_quantiles
-from qreg.robust import robust_scale
+from qreg.robust import MOST, NORMAL_MAD
 
 Result = TypeVar("Result")
 
@@ -129,10 +129,10 @@ class Partitions:
         digest = self.total(lambda rows: Digest.of(*moved(rows)))
         if not digest.mass:
             return 0.0
-        if digest.mass >= 0.500001 * self.summary.y.mass:
+        if digest.mass >= MOST * self.summary.y.mass:
             ties = Digest(np.zeros(1), np.array([self.summary.y.mass - digest.mass]), 0.0)
             moved, digest = partial(_deviations, centre, -1.0), Digest.merge([ties, digest])
-        return robust_scale(median(moved, digest) * np.array([-1.0, 1.0]), np.ones(2))
+        return median(moved, digest) / NORMAL_MAD
 
     def _on_rows(self, task: Callable[[Rows], Any], empty: Any = None) -> Callable[..., Any]:
         return partial(_on_rows, self.read, np.cumsum([0, *self.sizes]), self.steps, task, empty)

@@ -11,7 +11,7 @@ from qreg._typing import Floats
 from qreg.design.distributed.partitions import Partitions, Rows
 from qreg.design.distributed.refusal import Remote, refuse
 from qreg.losses.base import Loss, SmoothLoss
-from qreg.robust import robust_scale
+from qreg.robust import NORMAL_MAD, robust_scale
 from qreg.solvers.base import Solution, Solver
 from qreg.solvers.distributed.newton import partitioned_newton
 from qreg.solvers.distributed.simplex import PartitionedSimplex
@@ -19,8 +19,6 @@ from qreg.solvers.fitting import fit_plain, solver_for
 from qreg.solvers.path import Path
 from qreg.solvers.problem import Fit, Grouping, Layout, Problem, Settings
 from qreg.solvers.working import Working
-
-_UNIT_SPREAD = robust_scale(np.array([-1.0, 1.0]), np.ones(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +62,7 @@ class PartitionedProblem(Problem):
         if response_scale is None:
             response_scale = robust_scale(summary.y.values, summary.y.weights)
         x = np.tile(summary.x.points(), (2, 1))
-        n, spread = len(x), response_scale / _UNIT_SPREAD
+        n, spread = len(x), response_scale * NORMAL_MAD
         y = summary.y.rough_median() + np.repeat([-spread, 0, 0, spread], n // 4)
         rows = np.arange(n), y, np.ones(n), np.full(n, self.nobs / n)
         return Sketch(x, *rows, self.constant, self.layout, self.loss, self.df_shares, self.rows)
