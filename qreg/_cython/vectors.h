@@ -21,10 +21,10 @@
 #define qreg_wide void
 #endif
 
-#ifdef _MSC_VER
-#define QREG_EACH_LANE for (int l = 0; l < 8; l++)
-#else
+#ifdef __GNUC__
 #define QREG_EACH_LANE _Pragma("omp simd") for (int l = 0; l < 8; l++)
+#else
+#define QREG_EACH_LANE for (int l = 0; l < 8; l++)
 #endif
 
 /* Sums are kept in lanes, so that no addition waits for the one before. */
