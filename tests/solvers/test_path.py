@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qreg
+from benchmarks.papers.grouped import dense_cubics
 from tests.samples import LOSSES, grouped_problem
 
 KINDS = [qreg.Lasso, qreg.MCP, qreg.GroupLasso, qreg.GroupSCAD, qreg.SparseGroupLasso]
@@ -64,3 +65,10 @@ def test_unpenalized_columns_are_in_the_null_model():
     assert np.flatnonzero(path.params[0]).tolist() == [0, 2, 9]
     null = qreg.QuantReg(y, x[:, [0, 2, 9]]).fit(0.33)
     np.testing.assert_allclose(path.params[0, [0, 2, 9]], null.params)
+
+
+def test_fading_group_beside_the_bend_of_scad_does_not_cycle():
+    """At the eighth alpha of this draw, a group all but vanishes along a nearly flat valley."""
+    y, x, groups = dense_cubics(10, 3000)
+    path = qreg.QuantReg(y, x).fit_path(penalty=qreg.GroupSCAD(groups=groups))
+    assert path.optimality.max() <= 1e-8
