@@ -115,7 +115,13 @@ class Search:
         if rule not in CV_RULES:
             return best_by_criterion(self.problem, self.fits, rule)
         assert self.validation is not None
-        best = self.validation.best(one_se=rule == "cv1se")
+        validation = self.validation
+        if self.grouping.form.shape != "linear":
+            # SCAD and MCP jump, and the folds may do so at a larger alpha than the whole data.
+            # Their score then belongs to a far better model than the fit at that alpha.
+            own = [fit.loss for fit in self.fits]
+            validation = validation._replace(mean=np.maximum(validation.mean, own))
+        best = validation.best(one_se=rule == "cv1se")
         at_end = 0 < best == len(self.fits) - 1 and self.fits[best].alpha > 0
         if at_end and not quiet and is_first(TuningWarning):
             warn(

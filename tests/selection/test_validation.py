@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.model_selection import PredefinedSplit
 
 import qreg
 from tests.oracles import row_loss
@@ -48,3 +49,15 @@ def test_stopping_early_keeps_the_choice():
 def test_choosing_the_last_alpha_warns():
     with pytest.warns(qreg.TuningWarning, match="alpha_min_ratio"):
         qreg.QuantReg(*grouped_problem(0)[:2]).fit_regularized(n_alphas=5, alpha_min_ratio=0.7)
+
+
+@pytest.mark.parametrize("rule", ["cv", "cv1se"])
+def test_fit_gets_no_credit_for_a_jump_that_only_the_folds_have_made(rule):
+    """A strong effect enters whole, and sooner in folds that lack some rows near its centre."""
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.ones(200), rng.standard_normal((200, 4))])
+    y = 50 * x[:, 1] + rng.standard_normal(200)
+    folds = PredefinedSplit(np.where(abs(x[:, 1]) < 0.7, np.arange(200) % 2, -1))
+    fit = qreg.QuantReg(y, x).fit_regularized(penalty="mcp", alpha=rule, cv=folds)
+    assert fit.path.criteria["cv"].iloc[0] < fit.path.loss[0] / 10
+    assert fit.params[1] == pytest.approx(50, abs=1)
