@@ -120,11 +120,17 @@ cdef class Ray:
         return first
 
     cdef double _root(self, double slope, double enough, double low, double high) noexcept nogil:
-        """Where the slope is within `enough` of zero between two kinks: Newton, or bisection."""
+        """Where the slope is within `enough` of zero between two kinks: Newton, or bisection.
+
+        Past the sharp turn of a small group's arc, a slight rise can last long enough to undo the
+        whole descent. So a positive slope must also put the root close to t.
+        """
         cdef double t = 1 if low < 1 < high else high, value, second
         for _ in range(200):
             value = slope + self._curve(t, &second)
-            if fabs(value) <= enough or high - low <= 1e-15 * high:
+            if -enough <= value <= min(enough, 1e-3 * t * fabs(second)):
+                break
+            if high - low <= 1e-15 * high:
                 break
             if value < 0:
                 low = t

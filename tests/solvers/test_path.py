@@ -67,8 +67,11 @@ def test_unpenalized_columns_are_in_the_null_model():
     np.testing.assert_allclose(path.params[0, [0, 2, 9]], null.params)
 
 
-def test_fading_group_beside_the_bend_of_scad_does_not_cycle():
-    """At the eighth alpha of this draw, a group all but vanishes along a nearly flat valley."""
-    y, x, groups = dense_cubics(10, 3000)
-    path = qreg.QuantReg(y, x).fit_path(penalty=qreg.GroupSCAD(groups=groups))
+@pytest.mark.parametrize(
+    ("seed", "k", "q", "kind"), [(10, 3000, 0.5, qreg.GroupSCAD), (24, 1000, 0.95, qreg.GroupLasso)]
+)
+def test_line_search_past_a_fading_group_does_not_cycle(seed, k, q, kind):
+    """On each of these paths, a group all but vanishes along a nearly flat valley."""
+    y, x, groups = dense_cubics(seed, k)
+    path = qreg.QuantReg(y, x).fit_path(q, penalty=kind(groups=groups))
     assert path.optimality.max() <= 1e-8
