@@ -125,12 +125,11 @@ cdef class Ray:
         Past the sharp turn of a small group's arc, a slight rise can last long enough to undo the
         whole descent. So a positive slope must also put the root close to t.
         """
-        cdef double t = 1 if low < 1 < high else high, value, second
+        cdef double t = 1 if low < 1 < high else high, value, second, most
         for _ in range(200):
             value = slope + self._curve(t, &second)
-            if -enough <= value <= min(enough, 1e-3 * t * fabs(second)):
-                break
-            if high - low <= 1e-15 * high:
+            most = min(enough, 1e-3 * t * fabs(second))
+            if -enough <= value <= most or high - low <= 1e-15 * high:
                 break
             if value < 0:
                 low = t

@@ -364,14 +364,11 @@ cdef class Simplex:
                 continue
             if self.size(k) > 1:
                 self.ray.add_arc(self.slope[k], self.size(k), &self.theta[first], d + first)
-            if self.size(k) > 1 or self.penalty.bend(k, self.norm[k]):
-                near &= speed < (0.1 * self.norm[k]) ** 2
             if self.penalty.bend(k, self.norm[k]):
+                near &= speed < (0.1 * self.norm[k]) ** 2
                 speed = dot(self.size(k), &self.theta[first], d + first) / self.norm[k]
                 self.ray.bend += self.penalty.bend(k, self.norm[k]) * speed * speed
-        # Long steps descend on the tangent. There the bend is not to be trusted, and beside the
-        # sharp turn of a small group's arc it would hide a hump from the line search.
-        if not near:
+        if not near:  # the bend is trusted for short steps only; longer ones descend on the tangent
             self.ray.bend = 0
 
     cdef void constrain(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:

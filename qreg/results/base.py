@@ -267,3 +267,10 @@ class Results(Shown, Lasting):
         if not self.converged:
             notes.append("The fit did not converge, so these are not the optimal estimates.")
         return notes
+
+
+def level_of(results: Results) -> Any:
+    """The quantile or expectile, in a model that has one."""
+    if not hasattr(results._problem.loss, "q"):
+        raise AttributeError(f"A fit of {type(results.model).__name__} has no level q.")
+    return results._problem.loss.q

@@ -12,7 +12,7 @@ from statsmodels.stats.contrast import ContrastResults
 from qreg._typing import Floats
 from qreg.design import Schema
 from qreg.options import check_choice, spell_checked
-from qreg.results.base import Results
+from qreg.results.base import Results, level_of
 from qreg.results.fitted import FittedResults, Prediction
 from qreg.results.labels import labelled, new_data
 from qreg.results.parameters import Parameters
@@ -89,11 +89,7 @@ class Coupled(Results):
 
     _parameters: Parts
 
-    @property
-    def q(self) -> float:
-        """The expectile."""
-        loss: Any = self._problem.loss
-        return loss.q
+    q = property(level_of)
 
     @property
     def mean_params(self) -> Any:

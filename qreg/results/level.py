@@ -8,6 +8,7 @@ from statsmodels.iolib.summary import Summary
 
 from qreg.options import spell_checked
 from qreg.results import tables
+from qreg.results.base import level_of
 from qreg.results.fitted import FittedResults, Prediction
 from qreg.results.labels import new_data
 from qreg.results.listing import listed
@@ -16,11 +17,7 @@ from qreg.results.listing import listed
 class LevelResults(FittedResults):
     """An unpenalized fit at one quantile or expectile."""
 
-    @property
-    def q(self) -> float:
-        """The quantile or expectile."""
-        loss: Any = self._problem.loss
-        return loss.q
+    q = property(level_of)
 
     @spell_checked
     def get_prediction(self, exog: Any = None, transform: bool = True) -> Prediction:

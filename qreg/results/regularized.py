@@ -16,7 +16,7 @@ from qreg.inference.estimators import Estimate
 from qreg.options import check_level, generator, spell_checked
 from qreg.progress import with_progress
 from qreg.results import tables
-from qreg.results.base import Results
+from qreg.results.base import Results, level_of
 from qreg.results.debiased import DebiasedResults
 from qreg.results.fitted import FittedResults
 from qreg.results.listing import listed
@@ -92,12 +92,7 @@ class RegularizedResults(Results):
         self._shrinkage, self._rule = shrinkage, rule
         self.alpha, self.df, self.path = float(fit.alpha), fit.df, path
 
-    @property
-    def q(self) -> Any:
-        """The quantile or expectile, in a model that has one."""
-        if not hasattr(self._problem.loss, "q"):
-            raise AttributeError(f"A fit of {type(self.model).__name__} has no level q.")
-        return self._problem.loss.q
+    q = property(level_of)
 
     @cached_property
     def selected(self) -> list[Any]:
